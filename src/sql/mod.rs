@@ -20,6 +20,7 @@ mod listing;
 mod masked;
 pub(crate) mod negated_in;
 mod order;
+mod outputs;
 mod picker;
 mod planner;
 mod query;
