@@ -27,6 +27,7 @@ mod query;
 mod query_plan;
 mod reach;
 mod read;
+pub(crate) mod reader;
 mod stored;
 mod test;
 mod transaction;
