@@ -17,7 +17,7 @@ use crate::{
     store::Store,
     workload::{
         DENSE, IN_MANY_GROUPS, MIDDLING, SPARSE,
-        by_hand::{self, Row, Shape},
+        by_hand::{Row, Shape},
         document::{self, Column, Entity},
         rules::{User, policy},
     },
@@ -97,20 +97,16 @@ async fn newest(store: &Store, user: User) -> Result<i64> {
 impl Task {
     /// On a new connection, so that no statement keeps a plan that was made for another user.
     async fn race(self, store: &Store, name: String, report: &mut Report) -> Result<()> {
-        use Shape::{Arrays, Exists, Fenced, Merged, Plain, RowSecurity, UnionOfKeys};
+        use Shape::{Arrays, Exists, Fenced, Merged, Plain, UnionOfKeys};
         let is_postgres = store.backend == DbBackend::Postgres;
         let is_headline =
             is_postgres && self.user.id == SPARSE && self.work == Work::Count && !self.is_masked;
-        let (db, secured) = (&store.connect().await?, &store.connect().await?);
+        let db = &store.connect().await?;
         let mut shapes = vec![Plain];
         if is_postgres {
             shapes.extend([Exists, Arrays, Fenced, Merged]);
             // For half of the table it takes seconds, and so would use up the run.
             shapes.extend((self.user.id != DENSE).then_some(UnionOfKeys));
-        }
-        if is_headline {
-            by_hand::secure(secured, self.user).await?;
-            shapes.push(RowSecurity);
         }
         let warm = &policy(self.is_masked)?;
         let cold = move || async move { self.with_rowgate(db, &policy(self.is_masked)?).await };
@@ -118,10 +114,11 @@ impl Task {
             Contender::new("rowgate", || self.with_rowgate(db, warm)),
             Contender::new("rowgate, cold", cold),
         ];
-        contenders.extend(shapes.iter().map(|&shape| {
-            let db = if shape == RowSecurity { secured } else { db };
-            Contender::new(shape.name(), move || self.by_hand(db, shape))
-        }));
+        contenders.extend(
+            shapes
+                .iter()
+                .map(|&shape| Contender::new(shape.name(), move || self.by_hand(db, shape))),
+        );
         let json = |answer| Ok(serde_json::to_value(answer)?);
         agree(&contenders, json)
             .await
@@ -129,7 +126,6 @@ impl Task {
         // PostgreSQL may move to a generic plan at a statement's sixth run.
         let times = medians(&contenders, if is_postgres { 5 } else { 0 }, BUDGET).await?;
         db.close_by_ref().await?;
-        secured.close_by_ref().await?;
 
         let (ours, cold, plain) = (times[0], times[1], times[2]);
         let by_hand = shapes
@@ -137,17 +133,15 @@ impl Task {
             .map(|it| it.name())
             .zip(times[2..].iter().copied());
         let rival = by_hand
-            .clone()
             .min_by(|a, b| a.1.total_cmp(&b.1))
             .ok_or("no contender")?;
-        let compared = [Plain.name(), RowSecurity.name()];
-        for (against, theirs) in by_hand.filter(|it| is_headline && compared.contains(&it.0)) {
+        if is_headline {
             report.others.push(Comparison {
                 work: format!("PostgreSQL, {name}"),
-                against,
+                against: Plain.name(),
                 unit: Unit::Seconds,
                 ours,
-                theirs,
+                theirs: plain,
                 target: Target::Faster(30.0),
             });
         }

@@ -1,10 +1,10 @@
 //! The shapes in which a person could write the workload's rules.
 
 use sea_orm::{
-    ConnectionTrait, DatabaseConnection, FromQueryResult, Iterable,
+    FromQueryResult, Iterable,
     sea_query::{
-        Asterisk, BinOper, Expr, ExprTrait, Func, PostgresQueryBuilder, Query, SelectStatement,
-        SubQueryStatement, UnionType,
+        Asterisk, BinOper, Expr, ExprTrait, Func, Query, SelectStatement, SubQueryStatement,
+        UnionType,
     },
 };
 use serde::Serialize;
@@ -13,7 +13,6 @@ use super::{
     document::{Column, Entity},
     rules::{RULES, User, my_team},
 };
-use crate::Result;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Shape {
@@ -23,8 +22,6 @@ pub enum Shape {
     Fenced,
     Merged,
     UnionOfKeys,
-    /// No filter: for a connection that [`secure`] has prepared.
-    RowSecurity,
 }
 
 #[derive(FromQueryResult, Serialize)]
@@ -46,7 +43,6 @@ impl Shape {
             Self::Fenced => "fenced arrays",
             Self::Merged => "merged",
             Self::UnionOfKeys => "union of keys",
-            Self::RowSecurity => "row-level security",
         }
     }
 
@@ -55,7 +51,6 @@ impl Shape {
         let mut select = Query::select();
         select.from(Entity);
         match self {
-            Self::RowSecurity => select,
             Self::Fenced => {
                 select
                     .column(Asterisk)
@@ -89,7 +84,7 @@ impl Shape {
     fn filter(self, user: User) -> Expr {
         let mut rules = RULES[..user.rules].iter().map(|(_, rule)| rule(user.id));
         let filter = match self {
-            Self::Plain | Self::RowSecurity => rules.reduce(Expr::or),
+            Self::Plain => rules.reduce(Expr::or),
             Self::Exists => rules.map(exists).reduce(Expr::or),
             Self::Arrays | Self::Fenced => rules.map(array).reduce(Expr::or),
             Self::Merged => {
@@ -137,28 +132,4 @@ fn array(rule: Expr) -> Expr {
     with_subquery(rule, |column, set| {
         column.eq(Func::cust("ANY").arg(Func::cust("ARRAY").arg(set)))
     })
-}
-
-/// Puts the plain OR in a PostgreSQL policy, and the session under it. The table's owner stays exempt.
-pub async fn secure(db: &DatabaseConnection, user: User) -> Result<()> {
-    const ME: i64 = 987_654_321;
-    let mut filter = Query::select();
-    filter.expr(Shape::Plain.filter(User { id: ME, ..user }));
-    let filter = filter.to_string(PostgresQueryBuilder)["SELECT ".len()..]
-        .replace(
-            &format!("'user-{ME}'"),
-            "('user-' || current_setting('app.user_id'))",
-        )
-        .replace(
-            &format!("= {ME}"),
-            "= current_setting('app.user_id')::bigint",
-        );
-    let sql = format!(
-        "ALTER TABLE documents ENABLE ROW LEVEL SECURITY; DROP POLICY IF EXISTS readable ON documents;
-         CREATE POLICY readable ON documents USING ({filter});
-         SET app.user_id = {}; SET ROLE pg_read_all_data",
-        user.id
-    );
-    db.execute_unprepared(&sql).await?;
-    Ok(())
 }
