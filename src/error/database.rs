@@ -8,7 +8,7 @@ use sea_orm::{
     },
 };
 
-use super::{Error, ErrorKind};
+use super::{Error, ErrorKind, cause::Cause};
 
 impl From<DbErr> for Error {
     fn from(error: DbErr) -> Self {
@@ -55,8 +55,10 @@ fn from_server(error: &dyn DatabaseError) -> Error {
         _ => {}
     }
     let code = error.code().unwrap_or_default();
-    let message = error.message();
+    let cause = Cause::of(error);
     let kind = kind_of_mysql_number(error).or_else(|| match code.len() {
+        // MySQL files an ambiguous column under broken constraints.
+        _ if cause.is_some() => None,
         5 => kind_of_sqlstate(&code),
         _ => kind_of_sqlite_code(&code),
     });
@@ -68,11 +70,7 @@ fn from_server(error: &dyn DatabaseError) -> Error {
         Some(ErrorKind::Unavailable) => unavailable(),
         Some(ErrorKind::Invalid) => Error::invalid("a value does not fit its column"),
         Some(ErrorKind::Conflict) => conflict("the write breaks a constraint of the table"),
-        // Errors of syntax and schema quote the statement, in which values are only placeholders.
-        _ if code.starts_with("42") || code == "1" => Error::wiring(format!(
-            "the database rejected the statement ({message:?}); check the rules and the query \
-             against the schema"
-        )),
+        _ if let Some(cause) = cause => Error::wiring(cause.describe(&code, None)),
         _ => Error::wiring(format!(
             "the database failed with code {code:?}; this error's source has the details"
         )),
@@ -96,16 +94,7 @@ fn kind_of_mysql_number(error: &dyn DatabaseError) -> Option<ErrorKind> {
     const LOCK_NOWAIT: u16 = 3572;
     const IDLE_FOR_TOO_LONG: u16 = 4031;
 
-    // The driver's type is not linked in here, but it prints as `1205 (HY000): …`. An error from
-    // before the handshake has no state.
-    let state = error.code().map(|code| format!(" ({code})"));
-    let printed = error.to_string();
-    let number = printed.strip_suffix(&format!(
-        "{}: {}",
-        state.unwrap_or_default(),
-        error.message()
-    ))?;
-    match number.parse().ok()? {
+    match mysql_number(error)? {
         RECORD_CHANGED | LOCK_WAIT_TIMEOUT | LOCK_NOWAIT => Some(ErrorKind::Contention),
         DISK_FULL
         | TOO_MANY_CONNECTIONS
@@ -122,6 +111,19 @@ fn kind_of_mysql_number(error: &dyn DatabaseError) -> Option<ErrorKind> {
         }
         _ => None,
     }
+}
+
+pub(super) fn mysql_number(error: &dyn DatabaseError) -> Option<u16> {
+    // The driver's type is not linked in here, but it prints as `1205 (HY000): …`. An error from
+    // before the handshake has no state.
+    let state = error.code().map(|code| format!(" ({code})"));
+    let printed = error.to_string();
+    let number = printed.strip_suffix(&format!(
+        "{}: {}",
+        state.unwrap_or_default(),
+        error.message()
+    ))?;
+    number.parse().ok()
 }
 
 /// PostgreSQL, MySQL and MariaDB.

@@ -1,5 +1,6 @@
 //! The one error type of everything that happens after a policy is built.
 
+mod cause;
 mod database;
 
 use std::{borrow::Cow, fmt, sync::Arc};

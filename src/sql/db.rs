@@ -35,7 +35,9 @@ impl<C: ConnectionTrait> Db for C {
     }
 
     async fn rows(&self, statement: Statement) -> Result<Vec<QueryResult>> {
-        Ok(self.query_all_raw(statement).await?)
+        let sql = statement.sql.clone();
+        let rows = self.query_all_raw(statement).await;
+        rows.map_err(|error| Error::of_statement(error, &sql))
     }
 }
 
