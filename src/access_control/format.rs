@@ -17,6 +17,10 @@ use crate::{
 /// column of its table.
 const NARROWING: [&str; 3] = ["attributes", "possession", "denied"];
 
+/// The keys by which AccessControl 3 narrows a row. Nothing here has their meaning.
+const EFFECT: &str = "effect";
+const CONDITION: &str = "condition";
+
 impl Grants {
     /// The grants as flat rows of `role`, `resource`, `action` and `attributes`. A role that extends
     /// others, or has no grant, gets a row of `role` and `$extend`.
@@ -92,6 +96,7 @@ impl Grants {
 fn read_row(row: &Value) -> Result<Edit> {
     let row = object(row, "a row is an object")?;
     refuse_misspellings(row)?;
+    refuse_denials_and_conditions(row)?;
     // A database gives NULL for what a row leaves out.
     let get = |key: &str| row.get(key).filter(|value| !value.is_null());
     let many = |key: &str| get(key).map(|value| one_or_many(value, key)).transpose();
@@ -118,16 +123,33 @@ fn read_row(row: &Value) -> Result<Edit> {
 
 fn refuse_misspellings(row: &Map<String, Value>) -> Result<()> {
     for meant in NARROWING.into_iter().filter(|key| !row.contains_key(*key)) {
-        let is_near = |key: &&String| {
-            key.len() <= 2 * meant.len()
-                && strsim::osa_distance(&key.to_lowercase(), meant) <= meant.len() / 5
-        };
-        if let Some(key) = row.keys().find(is_near) {
+        if let Some(key) = row.keys().find(|key| is_near(key, meant)) {
             let problem = format!("the key {key:?} is unknown; did you mean {meant:?}?");
             return Err(Error::invalid(problem));
         }
     }
     Ok(())
+}
+
+/// Skipping such a row would not do: a denial also takes away what its role inherits.
+fn refuse_denials_and_conditions(row: &Map<String, Value>) -> Result<()> {
+    for (key, value) in row.iter().filter(|(_, it)| !it.is_null() && *it != "") {
+        let fix = if is_near(key, EFFECT) && *value != "grant" {
+            "take the access out of the grants, or add a `Restriction` to the policy"
+        } else if is_near(key, CONDITION) {
+            "make it an `own` grant, and give its role that condition as a rule"
+        } else {
+            continue;
+        };
+        let problem = format!("a row with this {key:?} is not supported; {fix}");
+        return Err(Error::invalid(problem));
+    }
+    Ok(())
+}
+
+fn is_near(key: &str, meant: &str) -> bool {
+    key.len() <= 2 * meant.len()
+        && strsim::osa_distance(&key.to_lowercase(), meant) <= meant.len() / 5
 }
 
 /// `read`, `read:own`, or `read` with a possession beside it. Case does not matter.

@@ -8,6 +8,7 @@ mod attributes;
 #[cfg(feature = "axum")]
 mod axum;
 mod databases;
+mod engines;
 #[cfg(feature = "axum")]
 mod example;
 mod explain;

@@ -149,6 +149,7 @@ where
         db: impl IntoDatabaseExecutor<'c>,
         job: Job,
     ) -> Result<(u64, Vec<Picked<E::Model>>)> {
+        job.refuse_nested()?;
         let (db, mut typed) = (db.into_database_executor(), Typed::<E>::default());
         let count = job.run(self.decision(), db, &mut typed).await?;
         Ok((count, typed.saved))

@@ -11,6 +11,7 @@ mod filler;
 mod job;
 mod json;
 mod methods;
+mod nested;
 mod patch;
 mod pending;
 mod refusal;

@@ -5,6 +5,7 @@ use std::{collections::BTreeMap, fmt, marker::PhantomData};
 use sea_orm::{ActiveModelTrait, ActiveValue, ColumnTrait, EntityTrait, Iterable, Value};
 use serde_json::Value as Json;
 
+use super::nested::has_nested_changes;
 use crate::orm::entity::position;
 
 /// The fields that a client wants to write to a row of `E`, and those that the server presets.
@@ -40,6 +41,8 @@ pub(super) struct Changes {
     /// For a new row these come before `presets`.
     pub(super) presets_on_create: BTreeMap<usize, Value>,
     pub(super) strips: bool,
+    /// Whether it came from a model with changes to related rows, which every write refuses.
+    pub(super) is_nested: bool,
 }
 
 /// A field that the client set.
@@ -111,8 +114,11 @@ impl<E: EntityTrait> Patch<E> {
 }
 
 /// Takes the `Set` fields. As in sea-orm, `Unchanged` ones are written to a new row only.
+///
+/// A write refuses an `ActiveModelEx` that adds, changes or links related rows.
 impl<E: EntityTrait, A: ActiveModelTrait<Entity = E>> From<A> for Patch<E> {
     fn from(mut model: A) -> Self {
+        let is_nested = has_nested_changes(&model);
         let given = E::Column::iter().enumerate().filter_map(|(at, column)| {
             let value = model.take(column);
             let given = Given {
@@ -123,7 +129,9 @@ impl<E: EntityTrait, A: ActiveModelTrait<Entity = E>> From<A> for Patch<E> {
             };
             Some((at, given))
         });
-        Self::of(given.collect())
+        let mut patch = Self::of(given.collect());
+        patch.changes.is_nested = is_nested;
+        patch
     }
 }
 
