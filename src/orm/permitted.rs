@@ -128,9 +128,10 @@ impl<E: EntityTrait, M> Permitted<E, M> {
     /// Lets joins, subqueries and fragments of this query read all of a protected table, with no
     /// filter and no mask. Whatever they do with it can show in the result.
     pub fn dangerously_unscoped<R: EntityTrait>(mut self) -> Self {
-        self.query
-            .unscoped
-            .push(R::default().table_name().to_owned());
+        self.query.unscoped.push(crate::sql::reader::Unscoped {
+            schema: R::default().schema_name().map(str::to_owned),
+            name: R::default().table_name().to_owned(),
+        });
         self
     }
 

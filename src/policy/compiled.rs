@@ -45,9 +45,8 @@ pub(crate) struct Compiled {
     /// Of each of `rules`.
     pub(super) identities: Vec<Identity>,
     pub(crate) lists: Vec<Arc<List>>,
-    /// The [`first_word`](super::first_word) of each resource's table, and of each one's schema.
-    pub(crate) protected_tables: HashSet<String>,
-    pub(crate) protected_schemas: HashSet<String>,
+    /// The table of each resource that has one.
+    pub(crate) protected_tables: Vec<Arc<Table>>,
     pub(crate) has_hooks: bool,
     pub(crate) hook_timeout: Duration,
     pub(crate) planning: Planning,

@@ -96,15 +96,3 @@ impl fmt::Debug for Column {
         write!(f, "{}: {:?}", self.name, self.sql_type)
     }
 }
-
-/// Whether SQL lets the character continue a name that has no quotes.
-pub(crate) fn is_in_word(character: char) -> bool {
-    character.is_ascii_alphanumeric() || matches!(character, '_' | '$') || !character.is_ascii()
-}
-
-/// How a name is recognised in SQL, however it is quoted. Empty for one of punctuation alone.
-pub(crate) fn first_word(name: &str) -> String {
-    let mut words = name.split(|character| !is_in_word(character));
-    let first = words.find(|word| !word.is_empty());
-    first.unwrap_or_default().to_lowercase()
-}

@@ -14,6 +14,7 @@ use sea_orm::{
 use super::{
     Db, Test, db, keys,
     planner::{Goal, Planned, Planner, Reach},
+    reader::Doubts,
     with::with_tables,
 };
 use crate::{
@@ -40,6 +41,7 @@ pub(crate) struct Context {
     /// Whether there is no statement to put a `WITH` clause on.
     is_standalone: bool,
     planner: Planner,
+    pub(super) doubts: Doubts,
     /// By actor, resource and rule, so that a rule runs once and every use of it agrees.
     answers: HashMap<(usize, ResourceId, usize), Option<Test>>,
     expanded: usize,
@@ -76,6 +78,7 @@ impl Context {
             backend,
             is_standalone: true,
             planner: Planner::default(),
+            doubts: Doubts::default(),
             answers: HashMap::new(),
             expanded: 0,
         }
@@ -93,6 +96,7 @@ impl Context {
             context.planner.may_ask = probes < MOST_PROBES;
             context.expanded = 0;
             let made = match make(&mut context) {
+                Err(_) if context.doubts.learn(db).await? => continue,
                 // A shape can bind more values than the rules as written, and so too many.
                 Err(_) if context.planner.withdraw() => continue,
                 made => made?,
@@ -132,7 +136,8 @@ impl Context {
     pub(crate) fn finish(&mut self, select: SelectStatement) -> Result<Statement> {
         let lists = self.planner.lists.needed_by(&select, self.backend)?;
         let tables = lists.into_iter().chain(self.planner.sets.drain(..));
-        db::sendable(&with_tables(select, tables), self.backend)
+        let statement = db::sendable(&with_tables(select, tables), self.backend)?;
+        self.doubts.refuse_commented_out(statement)
     }
 
     /// The permitted rows. Hooks must have been loaded.
@@ -231,7 +236,10 @@ impl Context {
                 let answer = catch_unwind(ask).map_err(|_| Error::wiring("a rule panicked"))??;
                 let test = answer.map(Test::of_rule).transpose()?;
                 let own = &context.table.name;
-                if let Some((table, column)) = test.as_ref().and_then(|it| it.stray_column(own)) {
+                let stray = test
+                    .as_ref()
+                    .and_then(|it| it.stray_column(own, self.backend));
+                if let Some((table, column)) = stray {
                     return Err(Error::wiring(format!(
                         "a rule for {:?} on {:?} reads {table}.{column}, which is not of the table \
                          {own:?}; use its own columns, a subquery or `Rule::parent`",

@@ -8,8 +8,8 @@ use sea_orm::{
 };
 
 use super::{
-    Context, Query, Sort, Test, guard::Words, keys, link::Joined, masked::MaskedTable,
-    planner::Reach, reach,
+    Context, Query, Sort, Test, keys, link::Joined, masked::MaskedTable, planner::Reach, reach,
+    reader::Words,
 };
 use crate::{
     error::{Error, Result},
@@ -80,10 +80,9 @@ impl Draft {
         }
         select.from_clear().clear_selects().exprs(list);
 
-        let words = Words::of(&select, backend)?;
-        let aliases = query.links.iter().filter_map(|(it, _)| it.alias());
-        let scoped: Vec<_> = aliases.chain([&table.name]).cloned().collect();
-        words.refuse_unscoped(query.decision.policy(), &scoped, &query.unscoped)?;
+        let words = Words::of_query(&mut select, backend)?;
+        let policy = query.decision.policy();
+        words.refuse_unscoped(policy, &query.unscoped, &mut context.doubts)?;
         let reach = reach::of_query(query, &table, &words);
         context.expect(reach.goal);
         let mut draft = Self {
@@ -96,9 +95,7 @@ impl Draft {
             sorts: Vec::new(),
             joined: Vec::new(),
         };
-        for column in mentioned(&draft.table, &draft.table.name, &[&draft.words]) {
-            draft.masked.cell(column);
-        }
+        draft.serve(query, &draft.words.clone())?;
         if let Some(keys) = &query.keys {
             draft.restrict(keys::among(&draft.table, keys, backend));
         }
@@ -173,7 +170,7 @@ impl Draft {
 
 /// The columns that any of the SQL may mean, of a table that goes by `alias`.
 pub(super) fn mentioned(table: &Table, alias: &str, sql: &[&Words]) -> Vec<usize> {
-    let all = sql.iter().any(|words| words.selects_all());
+    let all = (sql.iter()).any(|words| words.selects_all() || words.uses_row(alias, table));
     let columns = table.columns.iter().enumerate();
     let used = columns.filter(|(_, it)| all || sql.iter().any(|sql| sql.mentions(alias, &it.name)));
     used.map(|(at, _)| at).collect()

@@ -9,14 +9,12 @@ use sea_orm::{
 use super::{
     Context, Query, Test,
     draft::{Draft, mentioned},
-    guard::Words,
     planner::Goal,
     private,
+    reader::Words,
+    rows::whole_row,
 };
-use crate::{
-    error::{Error, Result},
-    policy::first_word,
-};
+use crate::error::{Error, Result};
 
 const VIA: &str = "_via";
 const OTHER: &str = "_related";
@@ -181,14 +179,17 @@ impl Draft {
                 far.name
             )));
         }
-        let scoped = [own.clone(), via.clone(), other.clone()];
-        let tie = |relation: &RelationDef, from: &str, to: &str| {
+        let mut tie = |relation: &RelationDef, from: &str, to: &str| {
             let mut relation = relation.clone();
             relation.from_tbl = relation.from_tbl.alias(from.to_owned());
             relation.to_tbl = relation.to_tbl.alias(to.to_owned());
             let on = Condition::from(relation);
             let words = Words::of_expr(on.clone().into(), self.backend)?;
-            words.refuse_unscoped(query.decision.policy(), &scoped, &query.unscoped)?;
+            words.refuse_unscoped(
+                query.decision.policy(),
+                &query.unscoped,
+                &mut context.doubts,
+            )?;
             Ok::<_, Error>((on, words))
         };
         let (first_on, first) = tie(
@@ -205,7 +206,7 @@ impl Draft {
                     Side::Permitted(junction) => {
                         view(junction, &via, &[&first, &second], context)?.0
                     }
-                    Side::Open(table) => open(query, table)?.alias(via.clone()),
+                    Side::Open(table) => open(query, table, context)?.alias(via.clone()),
                 };
                 chain.push((junction, first_on));
                 (second_on, Some(second))
@@ -215,9 +216,12 @@ impl Draft {
         readers.extend(alias.map(|_| &self.words));
         let (table, joined) = view(&link.other, other, &readers, context)?;
         chain.push((table, last_on));
+        if !joined.hidden_keys.is_empty() && readers.iter().any(|it| it.uses_row(other, far)) {
+            return Err(whole_row(other));
+        }
         self.joined.extend(alias.map(|_| joined));
-        for column in mentioned(&self.table, &own, &[&first]) {
-            self.masked.cell(column);
+        for words in [&first].into_iter().chain(&last) {
+            self.serve(query, words)?;
         }
         Ok(chain)
     }
@@ -235,14 +239,14 @@ fn correlated(chain: Chain) -> SelectStatement {
     select
 }
 
-fn open(query: &Query, table: &TableRef) -> Result<TableRef> {
-    let name = table.sea_orm_table().to_string();
-    let is_protected = query
-        .decision
-        .policy()
-        .protected_tables
-        .contains(&first_word(&name));
-    if is_protected && !query.unscoped.contains(&name) {
+fn open(query: &Query, table: &TableRef, context: &mut Context) -> Result<TableRef> {
+    let words = Words::of(
+        SelectStatement::new().from(table.clone()),
+        context.backend(),
+    )?;
+    let policy = query.decision.policy();
+    if let Some(protected) = words.first_unscoped(policy, &query.unscoped, &mut context.doubts) {
+        let name = &protected.name;
         return Err(Error::wiring(format!(
             "the relation passes through the protected table {name:?}; give its permit to \
              `through`, or opt out with `dangerously_unscoped`"

@@ -63,6 +63,12 @@ impl MaskedTable {
         self.visibility.everywhere(column) || self.table.key.contains(&column)
     }
 
+    /// Whether it has just the columns of the real table, whatever is asked of it.
+    pub(super) fn hides_nothing(&self) -> bool {
+        let mut columns = 0..self.table.columns.len();
+        self.tests.flags.is_empty() && columns.all(|at| self.visibility.everywhere(at))
+    }
+
     pub(super) fn has_masks(&self) -> bool {
         !self.masked.is_empty()
     }

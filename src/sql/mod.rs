@@ -12,7 +12,7 @@ mod db;
 mod draft;
 mod explain;
 mod galera;
-mod guard;
+
 pub(crate) mod keys;
 mod limit;
 mod link;
@@ -28,6 +28,7 @@ mod query_plan;
 mod reach;
 mod read;
 pub(crate) mod reader;
+mod rows;
 mod stored;
 mod test;
 mod transaction;

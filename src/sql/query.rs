@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use sea_orm::sea_query::SelectStatement;
 
-use super::{FieldFilter, FieldSort, Key, Link, Purpose, Sort};
+use super::{FieldFilter, FieldSort, Key, Link, Purpose, Sort, reader::Unscoped};
 use crate::{
     error::{Error, Result},
     permit::Decision,
@@ -28,7 +28,7 @@ pub(crate) struct Query {
     /// The actions of which each row says whether the user may take them.
     pub(crate) capabilities: Vec<Decision>,
     /// The protected tables that the caller may reach without a permit.
-    pub(crate) unscoped: Vec<String>,
+    pub(crate) unscoped: Vec<Unscoped>,
     /// The first mistake made in building it, which is reported when it runs.
     pub(crate) mistake: Option<Error>,
 }

@@ -3,9 +3,9 @@
 use super::{
     Query,
     draft::Draft,
-    guard::Words,
     link::Purpose,
     planner::{Goal, Order, Reach},
+    reader::Words,
 };
 use crate::policy::Table;
 

@@ -13,6 +13,7 @@ use super::{
     picker,
     planner::{Goal, Order},
     private,
+    rows::spelt_out,
 };
 use crate::error::{Error, Result};
 
@@ -145,7 +146,7 @@ impl Query {
     /// The statement for the caller's own select list, in which hidden cells are NULL.
     pub(crate) async fn values(&self, db: &dyn Db, first_only: bool) -> Result<Statement> {
         let statement = self.planned(db, |context| {
-            let mut draft = Draft::new(self, select_list(self), context)?;
+            let mut draft = Draft::new(self, spelt_out(self)?, context)?;
             draft.hide_keys()?;
             draft.add_order();
             if first_only {

@@ -1,10 +1,11 @@
 //! Conditions of which only "TRUE or not" matters, with their constants folded away.
 
 use sea_orm::{
-    Value,
-    sea_query::{BinOper, ColumnName, ColumnRef, DynIden, Expr, ExprTrait, TableName, UnOper},
+    DbBackend, Value,
+    sea_query::{BinOper, ColumnName, ColumnRef, Expr, ExprTrait, TableName, UnOper},
 };
 
+use super::reader::Words;
 use crate::error::{Error, Result};
 
 /// A test of a row. NULL counts as FALSE, so a test is never negated except by [`Test::fails`].
@@ -95,11 +96,11 @@ impl Test {
 
     /// A column of another table, outside any subquery. Inside a relation or a parent rule the
     /// database would take it from the enclosing query, and not refuse it.
-    pub(crate) fn stray_column(&self, table: &str) -> Option<(&DynIden, &DynIden)> {
+    pub(crate) fn stray_column(&self, table: &str, backend: DbBackend) -> Option<(String, String)> {
         let mut pending = match self {
             Self::Always | Self::Never => return None,
             Self::All(parts) | Self::Any(parts) => {
-                return parts.iter().find_map(|it| it.stray_column(table));
+                return parts.iter().find_map(|it| it.stray_column(table, backend));
             }
             Self::Sql(expr) => vec![expr],
         };
@@ -108,11 +109,20 @@ impl Test {
                 Expr::Column(ColumnRef::Column(ColumnName(Some(TableName(_, of)), column)))
                     if !of.inner().eq_ignore_ascii_case(table) =>
                 {
-                    return Some((of, column));
+                    return Some((of.to_string(), column.to_string()));
+                }
+                // sea-query keeps these closed, so they are rendered and read.
+                Expr::Custom(text) if !text.contains('.') => {}
+                Expr::CustomWithExpr(text, parts) if !text.contains('.') => pending.extend(parts),
+                Expr::Case(_) | Expr::Custom(_) | Expr::CustomWithExpr(..) => {
+                    let words = Words::of_expr(expr.clone(), backend).ok();
+                    if let Some(stray) = words.and_then(|it| it.stray_column(table)) {
+                        return Some(stray);
+                    }
                 }
                 Expr::Binary(left, _, right) => pending.extend([&**left, &**right]),
                 Expr::Unary(_, inner) | Expr::AsEnum(_, inner) => pending.push(inner),
-                Expr::Tuple(parts) | Expr::CustomWithExpr(_, parts) => pending.extend(parts),
+                Expr::Tuple(parts) => pending.extend(parts),
                 Expr::FunctionCall(call) => pending.extend(call.get_args()),
                 _ => {}
             }

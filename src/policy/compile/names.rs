@@ -6,8 +6,7 @@ use indexmap::IndexSet;
 
 use super::{ALL, Compiler};
 use crate::policy::{
-    ActionId, ResourceId, RoleId, action, definition::Target, first_word, mistake::Origin,
-    suggestion,
+    ActionId, ResourceId, RoleId, action, definition::Target, mistake::Origin, suggestion,
 };
 
 impl Compiler<'_> {
@@ -57,10 +56,7 @@ impl Compiler<'_> {
                 let problem = format!("has the same entity as {first:?}");
                 self.note(&origin, None, problem, "declare each entity once");
             }
-            let policy = &mut self.policy;
-            policy.protected_tables.insert(first_word(&table.name));
-            let schema = table.schema.as_deref().map(first_word);
-            policy.protected_schemas.extend(schema);
+            self.policy.protected_tables.push(Arc::clone(table));
         }
     }
 

@@ -11,7 +11,7 @@ use sea_orm::{
 use super::Subject;
 use crate::{
     policy::Column,
-    sql::{Test, guard::Words},
+    sql::{Test, reader::Words},
 };
 
 /// A row filter as the OR that is worth planning, and what is ANDed with that.

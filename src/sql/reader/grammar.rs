@@ -201,6 +201,9 @@ fn single(place: Place, backend: DbBackend) -> Option<Parsed> {
         // These bind more loosely than AND, or may by the server's settings.
         _ if backend == MySql && token.is_any(&["||", "xor", ":="]) => keyword("OR"),
         _ if backend == MySql && token.is("straight_join") => keyword("JOIN"),
+        // Another database's way to bring in a table, which would be taken for an alias here.
+        _ if token.is("straight_join") => return None,
+        _ if token.is("only") && !place.near(-1).is_any(&["row", "rows"]) => return None,
         // SQLite has no such syntax, and `f(x IN y)` there reads the table `y`.
         _ if backend == Sqlite && token.is("position") && place.near(1).is("(") => return None,
         Kind::Word | Kind::Name | Kind::NameOrText => name(place),

@@ -9,7 +9,7 @@ use super::{
 };
 
 /// Words that sea-query writes without quotes, and that some database takes as a table's name.
-pub(super) const OPERATORS: &[&str] = &[
+const OPERATORS: &[&str] = &[
     "asc", "between", "by", "desc", "end", "escape", "first", "last", "like", "offset",
 ];
 
@@ -50,6 +50,7 @@ pub(super) fn add_all(names: &mut Names, tokens: &[Token]) {
                 name: place.token().text.clone(),
                 span: place.token().span.clone(),
                 has_alias: false,
+                is_quoted: false,
             });
         }
     }
@@ -93,6 +94,10 @@ fn may_be_table(place: Place, among_tables: bool, is_keyword: bool) -> bool {
     let is_expected = among_tables || before.is("in") || before.is(".") && place.near(-3).is("in");
     if token.kind == Kind::Text {
         return is_expected;
+    }
+    // To PostgreSQL backticks are operators, but whoever wrote them meant a name.
+    if before.is("`") && after.is("`") {
+        return true;
     }
     let is_something_else = is_keyword || before.is(".") || after.is("(");
     token.may_be_name() && !after.is(".") && !before.is("as") && (is_expected || !is_something_else)

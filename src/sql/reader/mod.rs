@@ -3,30 +3,42 @@
 //! sea-query keeps most of a statement private and lets raw fragments in anywhere, so the rendered
 //! text is what gets read. The `lexer` splits it, `grammar` parses it, and `walk` collects its
 //! `names`. What does not parse gets the `loose` reading, in which doubt counts as use.
-#![allow(dead_code, unused_imports)]
+//!
+//! `fragment`, `guard` and `outline` put a caller's query to the reading, and `rule` a rule.
 
 mod builtin;
+mod doubts;
+mod fragment;
 mod grammar;
+mod guard;
 mod lexer;
 mod loose;
 mod memory;
 mod names;
+mod outline;
+#[allow(dead_code)]
 mod rule;
 #[cfg(test)]
 mod tests;
 mod token;
 mod walk;
 
+pub(super) use doubts::Doubts;
+pub(super) use fragment::Words;
+pub(crate) use guard::Unscoped;
 pub(crate) use names::Occurrence;
+#[allow(unused_imports)]
 pub(crate) use rule::{RuleReading, read_rule};
 use sea_orm::DbBackend;
+#[allow(unused_imports)]
 pub(crate) use token::may_be_same;
 
 use self::{
     lexer::{Flaw, Lexed, lex},
     names::Names,
-    token::{Kind, Place, Token, is_in_word},
+    token::{Kind, Place, Token},
 };
+use super::PRIVATE;
 
 /// What one text says. It depends on nothing but the text and the kind of database.
 struct Reading {
@@ -34,7 +46,12 @@ struct Reading {
     /// If there is one, nothing else is known.
     flaw: Option<Flaw>,
     tokens: Vec<Token>,
-    ends_in_comment: bool,
+    /// The places of the keywords and stars that are outside all parentheses.
+    outermost: Vec<usize>,
+    /// See [`Lexed::open_comment`].
+    open_comment: Option<String>,
+    /// How many names start as rowgate's own do.
+    private_names: usize,
     is_parsed: bool,
     names: Names,
     /// Whether it calls a function or an operator that may read tables.
@@ -49,7 +66,7 @@ impl Reading {
         let flaw = lexed.as_ref().err().copied();
         let Lexed {
             tokens,
-            ends_in_comment,
+            open_comment,
             ..
         } = lexed.unwrap_or_default();
         let parse = || grammar::with_tree(&tokens, backend, |it| walk::walk(it, &tokens, backend));
@@ -84,11 +101,21 @@ impl Reading {
                 calls_unknown = true;
             }
         }
+        let is_private = |it: &&Token| {
+            let start = it.text.get(..PRIVATE.len());
+            it.may_be_name() && start.is_some_and(|it| it.eq_ignore_ascii_case(PRIVATE))
+        };
+        let private_names = |tokens: &[Token]| tokens.iter().filter(is_private).count();
+        let is_outermost = |it: &Token| it.depth == 0 && (it.kind == Kind::Word || it.is("*"));
         Self {
             backend,
             flaw,
+            outermost: (0..tokens.len())
+                .filter(|&at| is_outermost(&tokens[at]))
+                .collect(),
+            private_names: private_names(&tokens).max(private_names(&otherwise)),
             tokens,
-            ends_in_comment,
+            open_comment,
             is_parsed,
             names,
             calls_unknown,

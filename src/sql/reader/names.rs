@@ -6,6 +6,9 @@ use sea_orm::DbBackend;
 
 use super::token::{Kind, Place, is_same, may_be_same};
 
+/// They stand where a column could, and are none on any database.
+const CLOCKS: &[&str] = &["current_date", "current_time", "current_timestamp"];
+
 #[derive(Debug, Default)]
 pub(super) struct Names {
     pub(super) tables: Vec<Occurrence>,
@@ -28,6 +31,8 @@ pub(crate) struct Occurrence {
     /// The bytes of the name, with its schema and quotes.
     pub(crate) span: Range<usize>,
     pub(crate) has_alias: bool,
+    /// Whether it starts with a quote, as all that sea-query writes does.
+    pub(super) is_quoted: bool,
 }
 
 /// `column`, `qualifier.column`, `*` or `qualifier.*`. A bare name may also be a whole row.
@@ -115,7 +120,11 @@ impl Reference {
             qualifier: (length > 1).then(|| last.near(-2).text.clone()),
             column: (!is_star).then(|| last.token().text.clone()),
             scope,
-            role: if is_plain { Role::Plain } else { Role::Unusual },
+            role: match is_plain {
+                _ if last.token().is_any(CLOCKS) => Role::Keyword,
+                true => Role::Plain,
+                false => Role::Unusual,
+            },
         };
         (reference, length)
     }

@@ -52,7 +52,7 @@ pub(crate) fn read_rule(sql: &str, backend: DbBackend, table: &Table) -> RuleRea
     let mut result = RuleReading {
         tables: BTreeSet::new(),
         own_row_lookups: Vec::new(),
-        is_opaque: !reading.is_parsed || reading.calls_unknown || reading.ends_in_comment,
+        is_opaque: !reading.is_parsed || reading.calls_unknown || reading.open_comment.is_some(),
         reads_whole_row: reading.flaw.is_some(),
         columns: BTreeSet::new(),
         backend,

@@ -42,6 +42,7 @@ pub(super) struct Token {
     pub(super) span: Range<usize>,
     /// How many parentheses are open around it.
     pub(super) depth: usize,
+    pub(super) is_quoted: bool,
 }
 
 impl Token {
@@ -76,6 +77,7 @@ static EDGE: Token = Token {
     text: String::new(),
     span: 0..0,
     depth: 0,
+    is_quoted: false,
 };
 
 impl<'a> Place<'a> {

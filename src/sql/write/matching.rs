@@ -16,12 +16,13 @@ use crate::{
     sql::{
         Context, Db, Key, Moment, Test, Transaction,
         draft::mentioned,
-        guard::Words,
         keys,
         masked::null_unless,
         negated_in::spell_out,
         planner::{Goal, Reach},
         private, reach,
+        reader::Words,
+        rows::whole_row,
     },
 };
 
@@ -35,8 +36,11 @@ pub(crate) async fn lock_matching(
 ) -> Result<Vec<Key>> {
     let (table, backend) = (write.decision.table()?, db.backend());
     let words = Words::of(SelectStatement::new().cond_where(filter.clone()), backend)?;
-    let scoped = std::slice::from_ref(&table.name);
-    words.refuse_unscoped(write.decision.policy(), scoped, &[])?;
+    let policy = write.decision.policy();
+    Context::planned(db, |it| words.refuse_unscoped(policy, &[], &mut it.doubts)).await?;
+    if words.uses_row(&table.name, table) {
+        return Err(whole_row(&table.name));
+    }
     let matching = Matching {
         write,
         read,

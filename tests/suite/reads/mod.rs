@@ -1,5 +1,6 @@
 //! Reading under a permit.
 
+mod dialects;
 mod faults;
 mod guard;
 mod names;
@@ -7,4 +8,5 @@ mod pages;
 mod property;
 mod relations;
 mod restrictions;
+mod rows;
 mod types;

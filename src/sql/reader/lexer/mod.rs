@@ -33,8 +33,8 @@ pub(super) enum Flaw {
 #[derive(Default)]
 pub(super) struct Lexed {
     pub(super) tokens: Vec<Token>,
-    /// Whether a line comment runs to the end of the text, and would take in what is appended.
-    pub(super) ends_in_comment: bool,
+    /// A line comment that runs to the end of the text, and would take in what is appended.
+    pub(super) open_comment: Option<String>,
     /// Whether a string would end elsewhere if the server had the other setting for backslashes.
     pub(super) depends_on_backslashes: bool,
 }
@@ -105,6 +105,7 @@ impl<'a> Lexer<'a> {
             text,
             span: start..self.at,
             depth: self.depth,
+            is_quoted: kind == Kind::Name,
         };
         if let Some(last) = self.lexed.tokens.last_mut() {
             // Next to a dot a word is a name, and on SQLite so is a string.
@@ -131,7 +132,7 @@ impl<'a> Lexer<'a> {
             self.take(first.len_utf8());
         } else if is_line_comment {
             self.take_while(|it| it != '\n' && (it != '\r' || backend != Postgres));
-            self.lexed.ends_in_comment = self.rest().is_empty();
+            self.lexed.open_comment = self.rest().is_empty().then(|| rest.to_owned());
         } else if backend == MySql && (rest.starts_with("/*!") || rest.starts_with("/*M!")) {
             self.gated()?;
         } else if rest.starts_with("/*") {
@@ -175,7 +176,7 @@ impl<'a> Lexer<'a> {
         let end = self.at + self.rest().find("*/").ok_or(Flaw::Unclosed)?;
         self.sql = &whole[..end];
         self.run()?;
-        if self.lexed.ends_in_comment {
+        if self.lexed.open_comment.is_some() {
             return Err(Flaw::Unclosed);
         }
         self.sql = whole;

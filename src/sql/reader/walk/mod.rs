@@ -81,13 +81,14 @@ impl<'a> Walk<'a> {
     fn dotted(&mut self, name: &ObjectName) -> Option<Occurrence> {
         let parts = name.0.iter().map(|it| self.name(it.as_ident()?));
         let mut parts = parts.collect::<Option<Vec<_>>>()?;
-        let start = parts.first()?.1.span.start;
+        let first = parts.first()?.1;
         let (name, last) = parts.pop()?;
         Some(Occurrence {
             schema: parts.pop().map(|it| it.0),
             name,
-            span: start..last.span.end,
+            span: first.span.start..last.span.end,
             has_alias: false,
+            is_quoted: first.is_quoted,
         })
     }
 

@@ -1,0 +1,136 @@
+//! The caller's part of a statement, and which columns of a table it may use.
+
+use std::sync::Arc;
+
+use sea_orm::{
+    DbBackend, Value,
+    sea_query::{Expr, SelectStatement},
+};
+
+use super::{
+    Reading, memory,
+    names::{Reference, Role},
+    token::may_be_same,
+};
+use crate::{error::Result, policy::Table, sql::db};
+
+/// Holds the place of the masked table while the caller's query is read.
+pub(super) const STAND_IN: &str = "_rg_own";
+
+/// A query, a filter or an expression as it will be rendered, and what that text says.
+#[derive(Clone)]
+pub(in crate::sql) struct Words {
+    pub(super) reading: Arc<Reading>,
+    pub(super) has_stand_in: bool,
+    /// The last two values that could be a LIMIT or an OFFSET.
+    pub(super) last_numbers: [u64; 2],
+}
+
+impl Words {
+    pub(in crate::sql) fn of(select: &SelectStatement, backend: DbBackend) -> Result<Self> {
+        let statement = db::render(select, backend)?;
+        let mut last_numbers = [0; 2];
+        for value in statement.values.iter().flat_map(|all| &all.0) {
+            if let Value::BigUnsigned(Some(number)) = value {
+                last_numbers = [last_numbers[1], *number];
+            }
+        }
+        Ok(Self {
+            reading: memory::read(&statement.sql, backend),
+            has_stand_in: false,
+            last_numbers,
+        })
+    }
+
+    /// For a query that is still to get its FROM. It is left as it was.
+    pub(in crate::sql) fn of_query(
+        select: &mut SelectStatement,
+        backend: DbBackend,
+    ) -> Result<Self> {
+        let read = Self::of(select.from(STAND_IN), backend);
+        select.from_clear();
+        Ok(Self {
+            has_stand_in: true,
+            ..read?
+        })
+    }
+
+    pub(in crate::sql) fn of_expr(expr: Expr, backend: DbBackend) -> Result<Self> {
+        Self::of(SelectStatement::new().expr(expr), backend)
+    }
+
+    pub(super) fn references(&self) -> impl Iterator<Item = &Reference> {
+        self.reading.names.references.iter()
+    }
+
+    pub(super) fn is(&self, one: &str, other: &str) -> bool {
+        may_be_same(one, other, self.reading.backend)
+    }
+
+    /// Whether, where the reference stands, `name` may mean a table from outside the text.
+    pub(super) fn leads_out(&self, reference: &Reference, name: &str) -> bool {
+        let Reading { names, backend, .. } = &*self.reading;
+        names
+            .meanings(reference.scope, Some(name), *backend, |_| true)
+            .is_free
+    }
+
+    /// Whether the column may be meant, of the table that goes by `alias`. A subquery's table of
+    /// that name does not rule it out: SQLite and MySQL look further if it lacks the column.
+    pub(in crate::sql) fn mentions(&self, alias: &str, column: &str) -> bool {
+        self.references().any(|it| {
+            let is_ours = it
+                .qualifier
+                .as_ref()
+                .is_none_or(|name| self.is(name, alias));
+            is_ours && it.column.as_ref().is_some_and(|name| self.is(name, column))
+        })
+    }
+
+    /// Whether a `*` may stand for the columns of the statement's own tables.
+    pub(in crate::sql) fn selects_all(&self) -> bool {
+        let names = &self.reading.names;
+        let is_outermost = |scope: usize| names.scopes[scope].select.is_none_or(|it| it == 0);
+        let mut stars = self.references().filter(|it| it.column.is_none());
+        stars.any(|it| {
+            it.role == Role::Output || it.qualifier.is_none() && it.scope.is_none_or(is_outermost)
+        })
+    }
+
+    /// Whether a row of the table that goes by `alias` is used as one value, as in
+    /// `row_to_json(alias)` or `alias.*`. An item `alias.*` of the select list is not that.
+    pub(in crate::sql) fn uses_row(&self, alias: &str, table: &Table) -> bool {
+        self.references().any(|it| self.is_row(it, alias, table))
+    }
+
+    pub(super) fn is_row(&self, reference: &Reference, alias: &str, table: &Table) -> bool {
+        let is_column = |name| table.columns.iter().any(|it| self.is(&it.name, name));
+        let is_row = match (&reference.qualifier, &reference.column) {
+            _ if matches!(reference.role, Role::Keyword | Role::Output) => false,
+            (Some(name), None) => self.is(name, alias),
+            // PostgreSQL reads `row.f` as `f(row)`.
+            (Some(name), Some(column)) => {
+                self.reading.backend == DbBackend::Postgres
+                    && self.is(name, alias)
+                    && !is_column(column)
+            }
+            // A bare name is a column if there is one, and MySQL's `"name"` a string.
+            (None, Some(name)) => {
+                reference.role == Role::Plain && self.is(name, alias) && !is_column(name)
+            }
+            (None, None) => false,
+        };
+        is_row && self.leads_out(reference, alias)
+    }
+
+    /// A column that is qualified by neither `table` nor any table that the text reads itself.
+    pub(in crate::sql) fn stray_column(&self, table: &str) -> Option<(String, String)> {
+        let Reading { names, backend, .. } = &*self.reading;
+        self.references().find_map(|it| {
+            let (name, column) = (it.qualifier.as_ref()?, it.column.as_ref()?);
+            let meanings = names.meanings(Some(it.scope?), Some(name), *backend, |_| true);
+            let is_stray = meanings.sources.is_empty() && !self.is(name, table);
+            is_stray.then(|| (name.clone(), column.clone()))
+        })
+    }
+}
