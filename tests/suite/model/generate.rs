@@ -1,5 +1,7 @@
 //! Random cases from a fixed seed.
 
+use std::{collections::BTreeSet, ops::Range};
+
 use proptest::{
     collection::vec,
     option,
@@ -10,27 +12,60 @@ use proptest::{
 };
 
 use super::{
-    ACTIONS, Case, Condition, Definition, Grant, ROLES, Restriction, Row, Rule, STATUSES, User,
+    ACTIONS, Case, Condition, Definition, Grant, Keys, ROLES, Restriction, Row, Rule, STATUSES,
+    Table, User,
 };
 
 const ROWS: i32 = 12;
 
 #[rustfmt::skip]
-const PATTERNS: [&str; 18] = [
+pub(super) const PATTERNS: [&str; 18] = [
     "*", "*", "*", "id", "title", "score", "status", "owner_id", "meta", "meta.a", "*_id",
     "!id", "!title", "!score", "!status", "!owner_id", "!meta", "!meta.b",
 ];
 
-/// The same cases for the same seed. `ROWGATE_TEST_CASES` changes how many.
+/// The same draws for the same seed.
+pub struct Dice(TestRunner);
+
+impl Dice {
+    pub fn new(seed: u8) -> Self {
+        let rng = TestRng::from_seed(RngAlgorithm::ChaCha, &[seed; 32]);
+        Self(TestRunner::new_with_rng(Config::default(), rng))
+    }
+
+    pub fn draw<S: Strategy>(&mut self, strategy: S) -> S::Value {
+        strategy.new_tree(&mut self.0).expect("a value").current()
+    }
+
+    /// This and what follows are far quicker than a strategy, for draws that are made by the million.
+    pub fn roll(&mut self, range: Range<i32>) -> i32 {
+        range.start + (self.0.rng().next_u32() % range.len() as u32) as i32
+    }
+
+    pub fn chance(&mut self, chance: f64) -> bool {
+        f64::from(self.roll(0..100)) < chance * 100.0
+    }
+
+    pub fn pick<T: Clone>(&mut self, among: &[T]) -> T {
+        among[self.roll(0..among.len() as i32) as usize].clone()
+    }
+
+    /// Up to `most` different ones.
+    pub fn several<T: Clone + Ord>(&mut self, among: &[T], most: i32) -> Vec<T> {
+        let picked = (0..self.roll(0..most + 1)).map(|_| self.pick(among));
+        BTreeSet::from_iter(picked).into_iter().collect()
+    }
+}
+
+/// `ROWGATE_TEST_CASES` changes how many cases a test tries.
+pub(super) fn how_many(usual: usize) -> usize {
+    std::env::var("ROWGATE_TEST_CASES").map_or(usual, |it| it.parse().expect("a number"))
+}
+
+/// Cases with one resource, whose rules read only tables that are never written.
 pub fn cases(seed: u8, count: usize) -> Vec<Case> {
-    let count =
-        std::env::var("ROWGATE_TEST_CASES").map_or(count, |it| it.parse().expect("a number"));
-    let rng = TestRng::from_seed(RngAlgorithm::ChaCha, &[seed; 32]);
-    let mut runner = TestRunner::new_with_rng(Config::default(), rng);
-    let case = case();
-    (0..count)
-        .map(|_| case.new_tree(&mut runner).expect("a case").current())
-        .collect()
+    let (mut dice, case) = (Dice::new(seed), case());
+    (0..how_many(count)).map(|_| dice.draw(&case)).collect()
 }
 
 fn case() -> impl Strategy<Value = Case> {
@@ -46,6 +81,8 @@ fn case() -> impl Strategy<Value = Case> {
     )
         .prop_map(
             |(definitions, extends, restrictions, users, rows, shares, team)| Case {
+                keys: Keys::Given,
+                orgs: Vec::new(),
                 definitions,
                 extends,
                 restrictions,
@@ -71,6 +108,7 @@ fn definition() -> impl Strategy<Value = Definition> {
         grants.prop_map(|grants| grants.into_iter().flatten().flatten().collect::<Vec<_>>());
     let grants = grants.prop_filter("a definition grants something", |it| !it.is_empty());
     (subsequence(&ROLES[..], 1..3), rule(), grants).prop_map(|(roles, rule, grants)| Definition {
+        table: Table::Item,
         roles,
         rule,
         grants,
@@ -86,6 +124,7 @@ fn restriction() -> impl Strategy<Value = Restriction> {
     );
     (effect, actions, except, any::<bool>()).prop_map(
         |((forbid, rule), actions, except, before_only)| Restriction {
+            table: Table::Item,
             forbid,
             rule,
             actions,
@@ -130,7 +169,7 @@ fn user() -> impl Strategy<Value = User> {
     })
 }
 
-fn row(id: i32) -> impl Strategy<Value = Row> {
+pub(super) fn row(id: i32) -> impl Strategy<Value = Row> {
     let (owner, status) = (
         option::weighted(0.8, 1..5),
         option::weighted(0.8, select(&STATUSES[..])),

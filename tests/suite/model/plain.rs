@@ -3,7 +3,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::{Case, Condition, Definition, Grant, Restriction, Row, Rule, User};
+use super::{Case, Definition, Grant, Restriction, Row, Table, User, truth::Judged};
 
 /// A grant as one role holds it.
 #[derive(Clone, Copy)]
@@ -15,13 +15,17 @@ pub struct Held<'a> {
 
 impl Case {
     pub fn held(&self, user: &User, action: &str) -> Vec<Held<'_>> {
+        self.held_on(Table::Item, user, action)
+    }
+
+    pub fn held_on(&self, table: Table, user: &User, action: &str) -> Vec<Held<'_>> {
         let mut roles = user.roles.clone();
         for _ in &self.extends {
             let inherited = self.extends.iter().filter(|(role, _)| roles.contains(role));
             roles.extend(inherited.map(|link| link.1).collect::<Vec<_>>());
         }
         let mut held = Vec::new();
-        for definition in &self.definitions {
+        for definition in self.definitions.iter().filter(|it| it.table == table) {
             for &role in definition.roles.iter().filter(|role| roles.contains(role)) {
                 let grants = definition.grants.iter().filter(|grant| {
                     grant.action == action && grant.patterns.iter().any(|it| !it.starts_with('!'))
@@ -37,36 +41,48 @@ impl Case {
     }
 
     /// Whether the grant holds on the row, as it is or as an update has left it.
-    pub fn holds(&self, user: &User, held: Held, row: &Row, after: bool) -> bool {
+    pub fn holds(&self, user: &User, held: Held, row: Judged, after: bool) -> bool {
         (held.grant.any || self.owns(user, held, row)) && self.unrestricted(user, held, row, after)
     }
 
-    pub fn owns(&self, user: &User, held: Held, row: &Row) -> bool {
+    pub fn owns(&self, user: &User, held: Held, row: Judged) -> bool {
         self.answer(&held.definition.rule, user, row) == Some(Some(true))
     }
 
-    pub fn unrestricted(&self, user: &User, held: Held, row: &Row, after: bool) -> bool {
-        let binds = |it: &&Restriction| {
-            (it.actions.is_empty() || it.actions.contains(&held.grant.action))
+    pub fn binding(&self, held: Held, after: bool) -> impl Iterator<Item = &Restriction> {
+        self.restrictions.iter().filter(move |it| {
+            it.table == held.definition.table
+                && (it.actions.is_empty() || it.actions.contains(&held.grant.action))
                 && !it.except.contains(&held.role)
                 && !(after && it.before_only)
-        };
-        self.restrictions.iter().filter(binds).all(|restriction| {
+        })
+    }
+
+    pub fn unrestricted(&self, user: &User, held: Held, row: Judged, after: bool) -> bool {
+        self.binding(held, after).all(|restriction| {
             let answer = self.answer(&restriction.rule, user, row);
             answer.is_some_and(|truth| (truth == Some(true)) != restriction.forbid)
         })
     }
 
     pub fn permits(&self, user: &User, action: &str, row: &Row) -> bool {
-        self.held(user, action)
+        self.permits_on(Table::Item, user, action, row.into())
+    }
+
+    pub fn permits_on(&self, table: Table, user: &User, action: &str, row: Judged) -> bool {
+        self.held_on(table, user, action)
             .into_iter()
             .any(|held| self.holds(user, held, row, false))
     }
 
     /// What the user sees of the row, or `None` if it is not permitted.
     pub fn picked(&self, user: &User, action: &str, row: &Row) -> Option<Value> {
-        let mut held = self.held(user, action);
-        held.retain(|&held| self.holds(user, held, row, false));
+        self.picked_on(Table::Item, user, action, row)
+    }
+
+    pub fn picked_on(&self, table: Table, user: &User, action: &str, row: &Row) -> Option<Value> {
+        let mut held = self.held_on(table, user, action);
+        held.retain(|&held| self.holds(user, held, row.into(), false));
         let shown = |path: &str| held.iter().any(|held| allows(&held.grant.patterns, path));
         let parts = [("a", row.meta.0), ("b", row.meta.1)].into_iter();
         let parts = parts.filter(|(key, _)| shown(&format!("meta.{key}")));
@@ -87,59 +103,6 @@ impl Case {
             picked.insert("meta".to_owned(), meta.into());
         }
         (!held.is_empty()).then(|| picked.into())
-    }
-
-    /// The outer `None` is "no answer for this user", and the inner one SQL's NULL.
-    fn answer(&self, rule: &Rule, user: &User, row: &Row) -> Option<Option<bool>> {
-        match rule {
-            Rule::Listed(ids) => Some(Some(ids.contains(&row.id))),
-            Rule::Condition(it) if it.reads_id() && user.id.is_none() => None,
-            Rule::Condition(it) => Some(self.truth(it, user, row)),
-        }
-    }
-
-    fn truth(&self, condition: &Condition, user: &User, row: &Row) -> Option<bool> {
-        let of_user = |pairs: &[(Option<i32>, i32)]| -> Vec<_> {
-            pairs
-                .iter()
-                .filter(|pair| Some(pair.1) == user.id)
-                .map(|pair| pair.0)
-                .collect()
-        };
-        match condition {
-            Condition::Mine => Some(row.owner_id? == user.id?),
-            Condition::MyTenant => Some(row.tenant_id == user.tenant),
-            Condition::OwnerIn(owners) => {
-                is_in(row.owner_id, owners.iter().map(|it| Some(*it)).collect())
-            }
-            Condition::StatusIs(status) => Some(row.status? == *status),
-            Condition::ScoreAbove(score) => Some(row.score > *score),
-            Condition::Shared => is_in(Some(row.id), of_user(&self.shares)),
-            Condition::SharedExists => Some(of_user(&self.shares).contains(&Some(row.id))),
-            Condition::MyTeam => is_in(row.owner_id, of_user(&self.team)),
-            Condition::OwnerHasShare => {
-                let shares = self.shares.iter().filter(|share| share.0 == Some(row.id));
-                is_in(row.owner_id, shares.map(|share| Some(share.1)).collect())
-            }
-            Condition::Not(inner) => self.truth(inner, user, row).map(|it| !it),
-            Condition::And(a, b) => match (self.truth(a, user, row), self.truth(b, user, row)) {
-                (Some(false), _) | (_, Some(false)) => Some(false),
-                (a, b) => a.and(b),
-            },
-            Condition::Or(a, b) => match (self.truth(a, user, row), self.truth(b, user, row)) {
-                (Some(true), _) | (_, Some(true)) => Some(true),
-                (a, b) => a.and(b),
-            },
-        }
-    }
-}
-
-fn is_in(value: Option<i32>, set: Vec<Option<i32>>) -> Option<bool> {
-    match value {
-        _ if set.is_empty() => Some(false),
-        Some(_) if set.contains(&value) => Some(true),
-        Some(_) if !set.contains(&None) => Some(false),
-        _ => None,
     }
 }
 

@@ -1,37 +1,15 @@
-//! A case as a policy and as rows in a database.
+//! A case as a policy.
 
 use async_trait::async_trait;
 use rowgate::{BoxError, OwnershipHooks, Policy, PolicyBuilder, Subject};
-use sea_orm::{
-    ColumnTrait, ConnectionTrait,
-    sea_query::{Expr, ExprTrait, Query, SelectStatement},
+use sea_orm::{EntityTrait, Identity, RelationDef, sea_query::IntoIden};
+
+use super::{
+    Case, Keys, ROLES, Rule, Table, User,
+    entities::{by_pair, by_text, by_time, item, org},
+    sql::Dialect,
 };
-use serde_json::json;
-
-use super::{Case, Condition, ROLES, Row, Rule, User};
-use crate::{fixture::insert, support::Db};
-
-pub mod item {
-    use sea_orm::entity::prelude::*;
-
-    #[derive(Clone, Debug, PartialEq, DeriveEntityModel, serde::Serialize, serde::Deserialize)]
-    #[sea_orm(table_name = "item")]
-    pub struct Model {
-        #[sea_orm(primary_key, auto_increment = false)]
-        pub id: i32,
-        pub tenant_id: i32,
-        pub owner_id: Option<i32>,
-        pub status: Option<String>,
-        pub title: String,
-        pub score: i32,
-        pub meta: Json,
-    }
-
-    #[derive(Copy, Clone, Debug, EnumIter, DeriveRelation)]
-    pub enum Relation {}
-
-    impl ActiveModelBehavior for ActiveModel {}
-}
+use crate::support::Db;
 
 impl Subject for User {
     fn roles(&self) -> impl IntoIterator<Item = impl AsRef<str>> {
@@ -39,51 +17,15 @@ impl Subject for User {
     }
 }
 
-pub async fn create_tables(db: &Db) {
-    db.create(item::Entity).await;
-    db.run("CREATE TABLE shares (member integer, holder integer NOT NULL)")
-        .await;
-    db.run("CREATE TABLE team (member integer, holder integer NOT NULL)")
-        .await;
-}
-
-impl Row {
-    pub fn model(&self) -> item::Model {
-        item::Model {
-            id: self.id,
-            tenant_id: self.tenant_id,
-            owner_id: self.owner_id,
-            status: self.status.map(str::to_owned),
-            title: self.title.clone(),
-            score: self.score,
-            meta: json!({"a": self.meta.0, "b": self.meta.1}),
-        }
-    }
-}
-
 impl Case {
-    /// Replaces what the tables hold.
-    pub async fn store(&self, db: &Db) {
-        db.run("DELETE FROM item; DELETE FROM shares; DELETE FROM team")
-            .await;
-        insert::<item::Entity>(db, self.rows.iter().map(Row::model)).await;
-        for (table, pairs) in [("shares", &self.shares), ("team", &self.team)] {
-            let mut insert = Query::insert();
-            insert.into_table(table).columns(["member", "holder"]);
-            for &(member, holder) in pairs {
-                insert.values_panic([member.into(), holder.into()]);
-            }
-            if !pairs.is_empty() {
-                db.conn()
-                    .execute(&insert)
-                    .await
-                    .expect("pairs are inserted");
-            }
-        }
-    }
-
-    pub fn builder(&self) -> PolicyBuilder<User> {
-        let mut builder = Policy::builder().resource::<item::Entity>("item");
+    pub fn builder(&self, db: &Db) -> PolicyBuilder<User> {
+        let builder = Policy::builder().resource::<org::Entity>("org");
+        let mut builder = match self.keys {
+            Keys::Given | Keys::Serial | Keys::Sharded => builder.resource::<item::Entity>("item"),
+            Keys::Composite => builder.resource::<by_pair::Entity>("item"),
+            Keys::Time => builder.resource::<by_time::Entity>("item"),
+            Keys::Padded | Keys::Caseless => builder.resource::<by_text::Entity>("item"),
+        };
         for role in ROLES {
             builder = builder.role(role);
         }
@@ -92,8 +34,8 @@ impl Case {
         }
         for written in &self.definitions {
             let mut definition = rowgate::Definition::roles(&written.roles)
-                .on::<item::Entity>()
-                .limit_owned(rule(&written.rule));
+                .on_named(written.table.name())
+                .limit_owned(self.rule(&written.rule, written.table, db));
             for grant in &written.grants {
                 definition = match grant.any {
                     true => definition.any([grant.action], &grant.patterns),
@@ -103,12 +45,13 @@ impl Case {
             builder = builder.define(definition);
         }
         for written in &self.restrictions {
+            let rule = self.rule(&written.rule, written.table, db);
             let restriction = match written.forbid {
-                true => rowgate::Restriction::forbid(rule(&written.rule)),
-                false => rowgate::Restriction::require(rule(&written.rule)),
+                true => rowgate::Restriction::forbid(rule),
+                false => rowgate::Restriction::require(rule),
             };
             let restriction = restriction
-                .on::<item::Entity>()
+                .on_named(written.table.name())
                 .actions(&written.actions)
                 .except(&written.except);
             builder = builder.restrict(match written.before_only {
@@ -117,6 +60,42 @@ impl Case {
             });
         }
         builder
+    }
+
+    fn rule(&self, rule: &Rule, table: Table, db: &Db) -> rowgate::Rule<User> {
+        match rule.clone() {
+            Rule::Listed(ids) => rowgate::Rule::hooks(Listed(ids)),
+            Rule::Condition(condition) => {
+                let dialect = Dialect::of(db);
+                rowgate::Rule::from(move |user: &User| dialect.expr(&condition, user, table.name()))
+            }
+            Rule::Parent(parent, columns, action) => {
+                let relation = relation((table, columns), (parent, self.key_of(parent)));
+                rowgate::Rule::parent(relation, action)
+            }
+            Rule::Both(a, b) => self.rule(&a, table, db).and(self.rule(&b, table, db)),
+        }
+    }
+}
+
+type End<'a> = (Table, &'a [&'static str]);
+
+/// A relation goes by names alone, so it serves every entity of its tables.
+pub fn relation(from: End, to: End) -> RelationDef {
+    let table = |end: End| sea_orm::sea_query::IntoTableRef::into_table_ref(end.0.name());
+    let columns = |end: End| match *end.1 {
+        [a, b] => Identity::Binary(a.into_iden(), b.into_iden()),
+        _ => Identity::Unary(end.1[0].into_iden()),
+    };
+    let any = item::Entity::belongs_to(org::Entity)
+        .from(item::Column::Id)
+        .to(org::Column::Id);
+    RelationDef {
+        from_tbl: table(from),
+        from_col: columns(from),
+        to_tbl: table(to),
+        to_col: columns(to),
+        ..any.into()
     }
 }
 
@@ -133,48 +112,4 @@ impl OwnershipHooks<User> for Listed {
     async fn list_owned(&self, _: &User) -> Result<Vec<i32>, BoxError> {
         Ok(self.0.clone())
     }
-}
-
-fn rule(rule: &Rule) -> rowgate::Rule<User> {
-    match rule.clone() {
-        Rule::Listed(ids) => rowgate::Rule::hooks(Listed(ids)),
-        Rule::Condition(condition) => {
-            rowgate::Rule::from(move |user: &User| expr(&condition, user))
-        }
-    }
-}
-
-fn expr(condition: &Condition, user: &User) -> Option<Expr> {
-    use item::Column::{Id, OwnerId, Score, Status, TenantId};
-    let members = |table: &'static str| -> Option<SelectStatement> {
-        let held = Expr::col((table, "holder")).eq(user.id?);
-        Some(
-            Query::select()
-                .column((table, "member"))
-                .from(table)
-                .and_where(held)
-                .take(),
-        )
-    };
-    let of_this_row = Expr::col(("shares", "member")).equals((item::Entity, Id));
-    Some(match condition {
-        Condition::Mine => OwnerId.eq(user.id?),
-        Condition::MyTenant => TenantId.eq(user.tenant),
-        Condition::OwnerIn(owners) => OwnerId.is_in(owners.clone()),
-        Condition::StatusIs(status) => Status.eq(*status),
-        Condition::ScoreAbove(score) => Score.gt(*score),
-        Condition::Shared => Id.in_subquery(members("shares")?),
-        Condition::SharedExists => Expr::exists(members("shares")?.and_where(of_this_row).take()),
-        Condition::MyTeam => OwnerId.in_subquery(members("team")?),
-        Condition::OwnerHasShare => OwnerId.in_subquery(
-            Query::select()
-                .column("holder")
-                .from("shares")
-                .and_where(of_this_row)
-                .take(),
-        ),
-        Condition::Not(inner) => expr(inner, user)?.not(),
-        Condition::And(a, b) => expr(a, user)?.and(expr(b, user)?),
-        Condition::Or(a, b) => expr(a, user)?.or(expr(b, user)?),
-    })
 }

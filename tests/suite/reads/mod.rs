@@ -3,10 +3,13 @@
 mod dialects;
 mod faults;
 mod guard;
+mod keyed;
 mod names;
 mod pages;
 mod property;
+mod questions;
 mod relations;
 mod restrictions;
 mod rows;
+mod twins;
 mod types;

@@ -3,34 +3,55 @@
 use std::{cmp::Reverse, iter::repeat};
 
 use rowgate::{ErrorKind, Permit, testing::Planning};
-use sea_orm::{ColumnTrait, Condition, EntityTrait, QueryFilter, QueryOrder, QuerySelect};
+use sea_orm::{
+    ColumnTrait, Condition, DatabaseConnection, EntityTrait, QueryFilter, QueryOrder, QuerySelect,
+};
 use serde_json::{Value, json};
 
 use crate::{
     fixture::{Outcome, json},
-    model::{
-        Case, Row, User, cases,
-        real::{create_tables, item},
-    },
+    model::{Case, Keys, Row, User, cases, entities::item, linked_cases, tables::create_tables},
     planner::plannings,
     support::{Db, on_each_database},
 };
 
-on_each_database!(reads_agree_with_the_plain_model);
+on_each_database!(
+    reads_agree_with_the_plain_model,
+    reads_agree_under_rules_that_read_each_others_tables
+);
 
 async fn reads_agree_with_the_plain_model(db: &Db) -> Outcome {
-    create_tables(db).await;
+    let (mixed, denied) = try_reads(db, cases(1, 40)).await?;
+    assert!(
+        mixed >= 15 && denied >= 1,
+        "too few cases differ by row ({mixed}) or deny ({denied})"
+    );
+    Ok(())
+}
+
+async fn reads_agree_under_rules_that_read_each_others_tables(db: &Db) -> Outcome {
+    let (mixed, _) = try_reads(db, linked_cases(4, 12, Keys::Given)).await?;
+    assert!(mixed >= 4, "too few cases differ by row ({mixed})");
+    Ok(())
+}
+
+/// Returns for how many users the fields differ by row, and how many are denied.
+async fn try_reads(
+    db: &Db,
+    cases: Vec<Case>,
+) -> Result<(usize, usize), Box<dyn std::error::Error>> {
+    let pool = create_tables(db, Keys::Given).await;
     let (mut mixed, mut denied) = (0, 0);
-    for case in cases(1, 40) {
+    for case in cases {
         case.store(db).await;
         let users = case.users.iter();
         for (user, planning) in users.flat_map(|it| repeat(it).zip(plannings(db.backend()))) {
-            let policy = case.builder().planning(planning).build()?;
+            let policy = case.builder(db).planning(planning).build()?;
             let permit = policy.permit::<item::Entity>(user, "read")?;
             if case.held(user, "read").is_empty() {
                 let refusal = permit
                     .find()
-                    .all(db.conn())
+                    .all(&pool)
                     .await
                     .expect_err("nothing is granted");
                 assert_eq!(refusal.kind(), ErrorKind::Forbidden);
@@ -43,6 +64,7 @@ async fn reads_agree_with_the_plain_model(db: &Db) -> Outcome {
                 .filter_map(|row| Some((row, case.picked(user, "read", row)?)));
             let trial = Trial {
                 db,
+                pool: &pool,
                 case: &case,
                 user,
                 planning,
@@ -60,15 +82,12 @@ async fn reads_agree_with_the_plain_model(db: &Db) -> Outcome {
             mixed += usize::from(planning == Planning::On && widths.clone().min() != widths.max());
         }
     }
-    assert!(
-        mixed >= 15 && denied >= 1,
-        "too few cases differ by row ({mixed}) or deny ({denied})"
-    );
-    Ok(())
+    Ok((mixed, denied))
 }
 
 struct Trial<'a> {
     db: &'a Db,
+    pool: &'a DatabaseConnection,
     case: &'a Case,
     user: &'a User,
     planning: Planning,
@@ -83,10 +102,9 @@ impl Trial<'_> {
         assert_eq!(
             json(found),
             json(expected),
-            "{:?} for {:?} in {:?}",
+            "planning {:?}, {}",
             self.planning,
-            self.user,
-            self.case
+            self.case.describe(self.user, self.db)
         );
     }
 
@@ -99,10 +117,7 @@ impl Trial<'_> {
     }
 
     async fn rows_and_capabilities(&self) -> Outcome {
-        let (conn, rows) = (
-            self.db.conn(),
-            self.permit.find().order_by_asc(item::Column::Id),
-        );
+        let (conn, rows) = (self.pool, self.permit.find().order_by_asc(item::Column::Id));
         self.expect(rows.clone().count(conn).await?, self.seen.len());
         self.expect(rows.clone().exists(conn).await?, !self.seen.is_empty());
         let expected = self.seen.iter().map(|(row, picked)| {
@@ -127,7 +142,7 @@ impl Trial<'_> {
 
     async fn filters_and_aggregates(&self) -> Outcome {
         use item::Column::{Id, Score, Status};
-        let conn = self.db.conn();
+        let conn = self.pool;
         let filtered = self
             .permit
             .find()
@@ -177,7 +192,7 @@ impl Trial<'_> {
     }
 
     async fn pages(&self) -> Outcome {
-        let conn = self.db.conn();
+        let conn = self.pool;
         let mut expected = self.shown(|_| true);
         expected.sort_by_key(|it| {
             let status = it["status"].as_str();
@@ -218,7 +233,7 @@ impl Trial<'_> {
                 .filter(condition);
             ids.order_by_asc(item::Column::Id)
                 .into_tuple::<i32>()
-                .all(self.db.conn())
+                .all(self.pool)
                 .await
         };
         let permitted: Vec<_> = self.seen.iter().map(|(row, _)| row.id).collect();
@@ -226,7 +241,8 @@ impl Trial<'_> {
             matching(self.permit.limit_permitted(backend)?).await?,
             permitted,
         );
-        let owned = case.rows.iter().filter(|row| {
+        let owned = case.rows.iter().filter(|&row| {
+            let row = row.into();
             let mut held = case.held(user, "read").into_iter();
             held.any(|it| case.owns(user, it, row) && case.unrestricted(user, it, row, false))
         });

@@ -1,143 +1,103 @@
-//! Changing only what a user cannot see changes no answer that the user gets.
+//! Changing only what a user cannot see changes no answer that the user gets to a write.
 
-use proptest::{option, sample::select};
-use rowgate::{Actor, Permitted};
-use sea_orm::{ColumnTrait, DatabaseConnection, Iterable, QueryFilter, QueryOrder, QuerySelect};
+use rowgate::ErrorKind;
 use serde_json::{Value, json};
 
-use super::random::{Write, Writes};
+use super::random::{KINDS, random_write};
 use crate::{
-    fixture::{Outcome, json},
+    fixture::Outcome,
     model::{
-        Case, Condition, Rule, STATUSES, User, cases,
-        real::{create_tables, item},
+        Case, Dice, Keys, cases, linked_cases,
+        tables::{TOO_HIGH, create_tables},
+        writes::{Plain, Write},
     },
     support::{Db, on_each_database},
 };
 
-on_each_database!(hidden_cells_change_no_answer);
+on_each_database!(
+    hidden_cells_change_no_answer,
+    hidden_cells_change_no_answer_under_rules_that_read_the_table,
+);
 
 async fn hidden_cells_change_no_answer(db: &Db) -> Outcome {
-    create_tables(db).await;
-    let (mut random, mut changed_and_listed, mut bulk_counts) = (Writes::new(3), 0, 0);
-    for case in cases(3, 30) {
-        let (policy, user) = (case.builder().build()?, &case.users[0]);
-        let twin = with_other_secrets(&case, user, &mut random);
-        let keys = Vec::from_iter(case.rows.iter().map(|row| row.id));
-        let writes = Vec::from_iter((0..8).map(|_| random.next(&keys, &case.rows)));
+    try_twins(db, Keys::Given, cases(3, 30)).await
+}
+
+async fn hidden_cells_change_no_answer_under_rules_that_read_the_table(db: &Db) -> Outcome {
+    try_twins(db, Keys::Composite, linked_cases(5, 25, Keys::Composite)).await
+}
+
+async fn try_twins(db: &Db, keys: Keys, cases: Vec<Case>) -> Outcome {
+    let (pool, mut dice) = (create_tables(db, keys).await, Dice::new(3));
+    let (mut changed_and_listed, mut bulk_counts, mut failed_checks) = (0, 0, 0);
+    for case in cases {
+        let (policy, user) = (case.builder(db).build()?, &case.users[0]);
+        let twin = case.with_other_secrets(user, &mut dice);
+        let mut writes =
+            Vec::from_iter((0..10).map(|_| random_write(&mut dice, &KINDS, &case, user)));
+        let failing = Vec::from_iter(writes.iter().filter_map(against_the_check));
+        let ordinary = writes.len();
+        writes.extend(failing);
 
         let mut answers = Vec::new();
         for world in [&case, &twin] {
-            let actor = policy.actor(user.clone());
+            let (actor, mut of_world) = (policy.actor(user.clone()), Vec::new());
             world.store(db).await;
-            let mut of_world = vec![told(reads(&actor, db.conn()).await)];
-            for write in &writes {
-                let answer = write.run(&actor, db.conn()).await;
+            for (nth, write) in writes.iter().enumerate() {
+                let answer = write.run(keys, &actor, &pool).await.map(|it| it.answer);
                 let is_bulk = matches!(write, Write::UpdateWhere(..) | Write::DeleteWhere(_));
                 bulk_counts += usize::from(is_bulk && answer.as_ref().is_ok_and(|it| it != 0));
-                // A write may rightly reveal a cell, by making its row the user's own.
                 if answer.is_ok() {
                     world.store(db).await;
                 }
-                of_world.push(told(answer.map(|it| json!(it.as_u64()))));
+                // A write may rightly reveal a cell, by making its row the user's own.
+                let shown = |world| Plain::new(world, user).apply(write).ok().map(|it| it.0);
+                of_world.push(match answer {
+                    Ok(_) if shown(&case) != shown(&twin) => Value::Null,
+                    Ok(answer) => answer,
+                    Err(error)
+                        if matches!(error.kind(), ErrorKind::Forbidden | ErrorKind::NotFound) =>
+                    {
+                        json!([format!("{error:?}"), error.fields()])
+                    }
+                    // The source of such an error is the database's own, and is for the log.
+                    Err(error) => {
+                        assert!(
+                            nth >= ordinary,
+                            "{error:?} for {write:?}\n{}",
+                            world.describe(user, db)
+                        );
+                        failed_checks += 1;
+                        json!([format!("{:?}: {error}", error.kind()), error.fields()])
+                    }
+                });
             }
             answers.push(of_world);
         }
-        assert_eq!(
-            answers[0], answers[1],
-            "{writes:?} in {case:?} and {:?}",
-            twin.rows
-        );
-        let mut pairs = case.rows.iter().zip(&twin.rows);
-        changed_and_listed +=
-            usize::from(pairs.any(|(a, b)| a != b && case.permits(user, "read", a)));
+        for (write, (one, other)) in writes.iter().zip(answers[0].iter().zip(&answers[1])) {
+            let (case, twin) = (case.describe(user, db), &twin.rows);
+            assert_eq!(one, other, "{write:?}\n{case}\nand its twin {twin:?}");
+        }
+        let mut listed = case
+            .rows
+            .iter()
+            .filter(|row| case.permits(user, "read", row));
+        changed_and_listed += usize::from(listed.any(|row| !twin.rows.contains(row)));
     }
     assert!(
-        changed_and_listed >= 8 && bulk_counts >= 10,
-        "too few cases hide a cell of a readable row ({changed_and_listed}) or count ({bulk_counts})"
+        changed_and_listed >= 8 && bulk_counts >= 10 && failed_checks >= 10,
+        "too few cases hide a cell of a readable row ({changed_and_listed}), count ({bulk_counts}) \
+         or fail in the database ({failed_checks})"
     );
     Ok(())
 }
 
-/// All that a client is told.
-fn told(answer: rowgate::Result<Value>) -> Value {
-    answer.unwrap_or_else(|error| {
-        assert_ne!(error.kind(), rowgate::ErrorKind::Internal, "{error}");
-        json!([format!("{error:?}"), error.fields()])
-    })
-}
-
-/// The case with new values in the cells that the user cannot see and that no rule reads.
-fn with_other_secrets(case: &Case, user: &User, random: &mut Writes) -> Case {
-    let rules = case.definitions.iter().map(|it| &it.rule);
-    let rules = rules.chain(case.restrictions.iter().map(|it| &it.rule));
-    let read = Vec::from_iter(rules.flat_map(|rule| match rule {
-        Rule::Condition(condition) => columns_of(condition),
-        Rule::Listed(_) => Vec::new(),
-    }));
-    let mut twin = case.clone();
-    for row in &mut twin.rows {
-        let seen = case.picked(user, "read", row).unwrap_or_default();
-        let is_free =
-            |path: &str| seen.pointer(&format!("/{path}")).is_none() && !read.contains(&path);
-        let numbers = [
-            ("tenant_id", &mut row.tenant_id),
-            ("score", &mut row.score),
-            ("meta/a", &mut row.meta.0),
-            ("meta/b", &mut row.meta.1),
-        ];
-        for (_, number) in numbers.into_iter().filter(|(path, _)| is_free(path)) {
-            *number = random.draw(0..5);
-        }
-        if is_free("owner_id") {
-            row.owner_id = random.draw(option::of(1..5));
-        }
-        if is_free("status") {
-            row.status = random.draw(option::of(select(&STATUSES[..])));
-        }
-        if is_free("title") {
-            row.title = format!("t{}", random.draw(0..4));
-        }
-    }
-    twin
-}
-
-fn columns_of(condition: &Condition) -> Vec<&'static str> {
-    match condition {
-        Condition::Mine | Condition::OwnerIn(_) | Condition::MyTeam | Condition::OwnerHasShare => {
-            vec!["owner_id"]
-        }
-        Condition::MyTenant => vec!["tenant_id"],
-        Condition::StatusIs(_) => vec!["status"],
-        Condition::ScoreAbove(_) => vec!["score"],
-        Condition::Shared | Condition::SharedExists => Vec::new(),
-        Condition::Not(inner) => columns_of(inner),
-        Condition::And(a, b) | Condition::Or(a, b) => [columns_of(a), columns_of(b)].concat(),
-    }
-}
-
-/// Rows, orders, pages, cursors, totals and aggregates, by every column that can be sorted.
-async fn reads(actor: &Actor, db: &DatabaseConnection) -> rowgate::Result<Value> {
-    use item::Column::{Id, Meta, Score, Title};
-    let permit = actor.permit::<item::Entity>("read")?;
-    let all = || -> Permitted<item::Entity> { permit.find() };
-    let mut answers = Vec::new();
-    for column in item::Column::iter().filter(|it| !matches!(it, Meta)) {
-        let ordered = all().order_by_desc(column).order_by_asc(Id);
-        answers.push(json(ordered.with_can(["update", "delete"]).all(db).await?));
-        let present = all().filter(column.is_not_null()).sort_asc(column);
-        answers.push(json(present.page(db, 1, 2).await?));
-        answers.push(json(all().sort_desc(column).page_after(db, None, 3).await?));
-        let groups = all().select_only().group_by(column).order_by_asc(column);
-        let groups = groups
-            .column_as(Id.count(), "n")
-            .column_as(Score.max(), "top");
-        let mut groups = groups.into_tuple::<(i64, Option<i32>)>().all(db).await?;
-        groups.sort_unstable();
-        answers.push(json(groups));
-    }
-    for filter in [Score.gte(2), Title.eq("t1"), Meta.is_null()] {
-        answers.push(json!(all().filter(filter).count(db).await?));
-    }
-    Ok(answers.into())
+/// An update that the table's `CHECK` refuses. PostgreSQL's own message quotes the whole row.
+fn against_the_check(write: &Write) -> Option<Write> {
+    let Write::Update(rows) = write else {
+        return None;
+    };
+    let (key, mut change) = rows[0].clone();
+    (change.fields, change.row.score) = (vec!["score"], TOO_HIGH);
+    Some(Write::Update(vec![(key, change)]))
 }

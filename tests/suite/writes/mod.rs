@@ -11,7 +11,9 @@ mod patches;
 mod property;
 mod races;
 mod random;
+mod row_security;
 mod types;
+mod verdict;
 
 use std::fmt::Debug;
 

@@ -1,209 +1,229 @@
 //! Random writes succeed exactly when the plain model allows them, and refused ones change nothing.
 
-use std::collections::BTreeMap;
-
-use rowgate::{
-    ErrorKind::{self, Forbidden, NotFound},
-    testing::Planning,
-};
-use serde_json::{Value, json};
+use rowgate::{Policy, testing::Planning};
+use sea_orm::{DatabaseConnection, DbBackend};
 
 use super::{
-    random::{Answer, Change, Filter, Write, Writes},
-    stored,
+    random::{KINDS, random_write},
+    row_security::RowSecurity,
+    verdict::{
+        Tally,
+        Verdict::{self, *},
+    },
 };
 use crate::{
-    fixture::Outcome,
     model::{
-        Case, Row, User, cases,
-        plain::allows,
-        real::{create_tables, item},
+        Case, Dice, Keys, User, cases,
+        entities::numbered,
+        linked_cases,
+        shrink::shrink,
+        tables::{create_tables, stored_rows},
+        writes::{Kind, Plain, Write},
     },
     planner::plannings,
     support::{Db, on_each_database},
 };
 
-on_each_database!(writes_agree_with_the_plain_model);
+on_each_database!(
+    writes_agree_with_the_plain_model,
+    a_written_row_is_no_evidence_for_itself,
+    writes_agree_under_keys_that_the_database_chooses,
+    writes_agree_under_composite_keys,
+    writes_agree_under_keys_that_repeat_across_tenants,
+    writes_agree_under_keys_that_are_times,
+    writes_agree_under_padded_keys,
+    writes_agree_under_keys_that_ignore_case,
+);
 
-async fn writes_agree_with_the_plain_model(db: &Db) -> Outcome {
-    create_tables(db).await;
+async fn writes_agree_with_the_plain_model(db: &Db) {
+    let bench = Bench::new(db, Keys::Given).await;
     for planning in plannings(db.backend()) {
-        try_writes(db, planning).await?;
+        let (mut dice, mut seen) = (Dice::new(2), Tally::default());
+        for mut case in cases(2, 30) {
+            let policy = bench.set_up(&case, planning).await;
+            for user in case.users.clone().iter().cycle().take(24) {
+                let write = random_write(&mut dice, &KINDS, &case, user);
+                seen.add(&write, Verdict::of(&write, &case, user));
+                bench.step(&policy, &mut case, user, write, planning).await;
+            }
+        }
+        seen.assert_each_kind_succeeds_and_fails(5);
     }
-    Ok(())
 }
 
-async fn try_writes(db: &Db, planning: Planning) -> Outcome {
-    let (mut writes, mut seen) = (Writes::new(2), BTreeMap::<_, usize>::new());
-    for case in cases(2, 30) {
-        case.store(db).await;
-        let (policy, mut rows) = (
-            case.builder().planning(planning).build()?,
-            case.rows.clone(),
+async fn a_written_row_is_no_evidence_for_itself(db: &Db) {
+    try_linked(db, 10, 50, Keys::Given).await;
+}
+
+async fn writes_agree_under_keys_that_the_database_chooses(db: &Db) {
+    try_linked(db, 11, 25, Keys::Serial).await;
+}
+
+async fn writes_agree_under_composite_keys(db: &Db) {
+    try_linked(db, 12, 30, Keys::Composite).await;
+}
+
+async fn writes_agree_under_keys_that_repeat_across_tenants(db: &Db) {
+    try_linked(db, 13, 30, Keys::Sharded).await;
+}
+
+async fn writes_agree_under_keys_that_are_times(db: &Db) {
+    try_linked(db, 14, 25, Keys::Time).await;
+}
+
+async fn writes_agree_under_padded_keys(db: &Db) {
+    try_linked(db, 17, 25, Keys::Padded).await;
+}
+
+async fn writes_agree_under_keys_that_ignore_case(db: &Db) {
+    try_linked(db, 16, 25, Keys::Caseless).await;
+}
+
+/// Writes under rules that read the written table. On PostgreSQL, row-level security judges too.
+async fn try_linked(db: &Db, seed: u8, count: usize, keys: Keys) {
+    let mut bench = Bench::new(db, keys).await;
+    bench.asks_row_security = db.backend() == DbBackend::Postgres;
+    let (mut dice, mut seen) = (Dice::new(seed), Tally::default());
+    let storing = [INSERTS, UPDATES, &[Kind::Update]].concat();
+    let plannings = plannings(db.backend()).into_iter().cycle();
+    for (mut case, planning) in linked_cases(seed, count, keys).into_iter().zip(plannings) {
+        let policy = bench.set_up(&case, planning).await;
+        // Most verdicts are too rare to be left to chance, so the plain model sifts many writes.
+        let mut tried = Vec::new();
+        for (nth, user) in case.users.clone().iter().cycle().take(75).enumerate() {
+            let kinds = if nth < 12 { &KINDS[..] } else { &storing };
+            let write = random_write(&mut dice, kinds, &case, user);
+            let verdict = Verdict::of(&write, &case, user);
+            let sort = (verdict, INSERTS.contains(&write.kind()));
+            let most = if verdict == Refused { 2 } else { 3 };
+            if tried.iter().filter(|&&it| it == sort).count() < most {
+                tried.push(sort);
+                seen.add(&write, verdict);
+                bench.step(&policy, &mut case, user, write, planning).await;
+            }
+        }
+    }
+    seen.assert_each_kind_succeeds_and_fails(1);
+    seen.assert_reaches(INSERTS, RefusedByEarlierTables, 4);
+    seen.assert_reaches(&KINDS, RefusedByLaterTables, 2);
+    // An update vouches for itself mostly by moving to another tenant, which these keys rule out.
+    if !keys.repeat_across_tenants() {
+        seen.assert_reaches(UPDATES, RefusedByEarlierTables, 2);
+    }
+    if keys != Keys::Sharded {
+        seen.assert_reaches(INSERTS, AllowedByOwnKey, 3);
+    }
+}
+
+const INSERTS: &[Kind] = &[Kind::Insert, Kind::Upsert];
+const UPDATES: &[Kind] = &[Kind::Update, Kind::UpdateWhere];
+
+struct Bench<'a> {
+    db: &'a Db,
+    pool: DatabaseConnection,
+    asks_row_security: bool,
+}
+
+impl<'a> Bench<'a> {
+    async fn new(db: &'a Db, keys: Keys) -> Self {
+        Self {
+            db,
+            pool: create_tables(db, keys).await,
+            asks_row_security: false,
+        }
+    }
+
+    async fn set_up(&self, case: &Case, planning: Planning) -> Policy<User> {
+        case.store(self.db).await;
+        let policy = case.builder(self.db).planning(planning).build();
+        policy.unwrap_or_else(|error| panic!("{error}\nin {case:?}"))
+    }
+
+    /// Does the write and leaves its rows in `case`, or panics with the smallest case that fails.
+    async fn step(
+        &self,
+        policy: &Policy<User>,
+        case: &mut Case,
+        user: &User,
+        write: Write,
+        planning: Planning,
+    ) {
+        let Err(failure) = self.compare(policy, case, user, &write).await else {
+            return;
+        };
+        let smaller = |(case, write): &(Case, Write)| {
+            let cases = case.smaller().into_iter().map(|it| (it, write.clone()));
+            let writes = write.smaller().into_iter().map(|it| (case.clone(), it));
+            let both = writes.chain(cases);
+            both.filter(|(case, write)| write.is_decided_by_policy(case, user))
+                .collect()
+        };
+        let attempt = async |(case, write): &(Case, Write)| {
+            let policy = self.set_up(case, planning).await;
+            self.compare(&policy, &mut case.clone(), user, write).await
+        };
+        let ((case, write), failure) =
+            shrink((case.clone(), write), failure, smaller, attempt).await;
+        panic!(
+            "{failure}\n{write:?}\nplanning {planning:?}, {}",
+            case.describe(user, self.db)
         );
-        for user in case.users.iter().cycle().take(24) {
-            let plain = Plain { case: &case, user };
-            let likely = rows.iter().filter(|row| case.permits(user, "update", row));
-            let write = writes.next(&Vec::from_iter(likely.map(|row| row.id)), &rows);
-            let expected = plain.apply(&write, &mut rows);
-            let found = write.run(&policy.actor(user.clone()), db.conn()).await;
-            let context =
-                || format!("{write:?} by {user:?} gave {found:?} with {planning:?} in {case:?}");
-            let answer = found.clone().map_err(|error| error.kind());
-            assert_eq!(answer, expected, "{}", context());
-            let models = Vec::from_iter(rows.iter().map(Row::model));
-            assert_eq!(stored::<item::Entity>(db).await, models, "{}", context());
-
-            let kind = format!("{write:?}").split('(').next().map(str::to_owned);
-            *seen
-                .entry((kind, expected.is_ok_and(|it| it != 0)))
-                .or_default() += 1;
-        }
-    }
-    let is_varied = seen.len() == 12 && seen.values().all(|&count| count >= 5);
-    assert!(
-        is_varied,
-        "a kind of write seldom succeeds or fails: {seen:?}"
-    );
-    Ok(())
-}
-
-struct Plain<'a> {
-    case: &'a Case,
-    user: &'a User,
-}
-
-impl Plain<'_> {
-    /// Changes `rows` only if the write is allowed.
-    fn apply(&self, write: &Write, rows: &mut Vec<Row>) -> Answer {
-        let find = |id: i32| rows.iter().find(|row| row.id == id);
-        let (saved, deleted) = match write {
-            Write::Insert(changes) | Write::Update(changes) | Write::Upsert(changes) => {
-                let must_exist = matches!(write, Write::Update(_));
-                // Every row is checked as it was before any is checked as it has become.
-                for (id, change) in changes {
-                    match find(*id) {
-                        None if must_exist => return Err(NotFound),
-                        old if self.check(old, None, change).is_ok() => {}
-                        // A hidden row gets the refusal that creating it would have got.
-                        _ if !must_exist && self.check(None, None, change).is_err() => {
-                            return Err(Forbidden);
-                        }
-                        old => return Err(self.refusal(old)),
-                    }
-                }
-                let saved = changes.iter().map(|(id, change)| {
-                    let old = find(*id);
-                    self.save(*id, old, change).map_err(|_| self.refusal(old))
-                });
-                (saved.collect::<Result<Vec<_>, _>>()?, Vec::new())
-            }
-            Write::UpdateWhere(filter, change) => {
-                let matching = self.matching("update", filter, rows)?.into_iter();
-                let saved = matching.map(|old| self.save(old.id, Some(old), change));
-                (saved.collect::<Result<Vec<_>, _>>()?, Vec::new())
-            }
-            Write::Delete(keys) => {
-                for row in keys.iter().map(|&id| find(id)) {
-                    if !self.case.permits(self.user, "delete", row.ok_or(NotFound)?) {
-                        return Err(self.refusal(row));
-                    }
-                }
-                (Vec::new(), keys.clone())
-            }
-            Write::DeleteWhere(filter) => {
-                let matching = self.matching("delete", filter, rows)?;
-                (Vec::new(), matching.iter().map(|row| row.id).collect())
-            }
-        };
-        let answer = match write {
-            Write::Insert(_) | Write::Update(_) | Write::Upsert(_) => {
-                saved.iter().map(|row| self.seen(row)).collect()
-            }
-            _ => json!(saved.len() + deleted.len()),
-        };
-        rows.retain(|row| !deleted.contains(&row.id) && saved.iter().all(|it| it.id != row.id));
-        rows.extend(saved);
-        rows.sort_by_key(|row| row.id);
-        Ok(answer)
     }
 
-    fn seen(&self, row: &Row) -> Value {
-        self.case
-            .picked(self.user, "read", row)
-            .unwrap_or(json!({}))
-    }
-
-    fn refusal(&self, old: Option<&Row>) -> ErrorKind {
-        match old {
-            Some(old) if !self.case.permits(self.user, "read", old) => NotFound,
-            _ => Forbidden,
-        }
-    }
-
-    fn matching<'r>(
+    /// Changes `case` only if all agree.
+    async fn compare(
         &self,
-        action: &str,
-        filter: &Filter,
-        rows: &'r [Row],
-    ) -> Result<Vec<&'r Row>, ErrorKind> {
-        if self.case.held(self.user, action).is_empty() {
-            return Err(Forbidden);
-        }
-        let matches = |row: &&Row| match (filter, self.seen(row)) {
-            (Filter::ScoreAbove(score), seen) => seen["score"].as_i64() > Some(i64::from(*score)),
-            (Filter::TitleIsNot(title), seen) => {
-                seen["title"].as_str().is_some_and(|it| it != title)
-            }
-            (Filter::NoStatus, seen) => seen["status"].is_null(),
-            (Filter::IdBelow(id), _) => row.id < *id,
+        policy: &Policy<User>,
+        case: &mut Case,
+        user: &User,
+        write: &Write,
+    ) -> Result<(), String> {
+        let plain = Plain::new(case, user);
+        let second = RowSecurity {
+            db: self.db,
+            case,
+            user,
         };
-        let permitted = rows
-            .iter()
-            .filter(|row| self.case.permits(self.user, action, row));
-        Ok(permitted.filter(matches).collect())
-    }
-
-    fn save(&self, id: i32, old: Option<&Row>, change: &Change) -> Result<Row, ErrorKind> {
-        let sent = &change.row;
-        let mut new = Row {
-            id,
-            ..old.unwrap_or(sent).clone()
-        };
-        for &field in &change.fields {
-            match field {
-                "tenant_id" => new.tenant_id = sent.tenant_id,
-                "owner_id" => new.owner_id = sent.owner_id,
-                "status" => new.status = sent.status,
-                "title" => new.title = sent.title.clone(),
-                "score" => new.score = sent.score,
-                _ => new.meta = sent.meta,
+        let written = plain.written(write).unwrap_or_default();
+        let mut is_refused_by_postgres = false;
+        if self.asks_row_security && !written.is_empty() {
+            is_refused_by_postgres = !second.accepts(&self.pool, &written).await;
+            if is_refused_by_postgres == second.should_accept(&written) {
+                return Err("the plain model and row-level security disagree".into());
             }
         }
-        self.check(old, Some(&new), change).map(|()| new)
-    }
 
-    /// The row needs a grant that holds on it as it was and as it is, and so does each field.
-    fn check(
-        &self,
-        old: Option<&Row>,
-        new: Option<&Row>,
-        change: &Change,
-    ) -> Result<(), ErrorKind> {
-        let (case, user) = (self.case, self.user);
-        let mut held = case.held(user, if old.is_some() { "update" } else { "create" });
-        held.retain(|&it| {
-            old.is_none_or(|old| case.holds(user, it, old, false))
-                && new.is_none_or(|new| case.holds(user, it, new, old.is_some()))
-        });
-        let granted = |path: &str| held.iter().any(|it| allows(&it.grant.patterns, path));
-        let mut fields = change.fields.iter();
-        let all_granted = fields.all(|&field| match field {
-            "meta" => granted("meta.a") && granted("meta.b"),
-            field => granted(field),
-        });
-        (!held.is_empty() && all_granted)
-            .then_some(())
-            .ok_or(Forbidden)
+        let found = write
+            .run(case.keys, &policy.actor(user.clone()), &self.pool)
+            .await;
+        if found.is_ok() && is_refused_by_postgres && !second.has_lookup_by_own_key() {
+            return Err("rowgate allows what row-level security refuses".into());
+        }
+        let mut write = write.clone();
+        if let (Keys::Serial, Write::Insert(rows), Ok(done)) = (case.keys, &mut write, &found) {
+            rows.iter_mut()
+                .zip(&done.ids)
+                .for_each(|((key, _), id)| key.id = *id);
+        }
+        let (expected, rows) = match Plain::new(case, user).apply(&write) {
+            Ok((answer, rows)) => (Ok(answer), rows),
+            Err(kind) => (Err(kind), case.rows.clone()),
+        };
+        let found = found.map(|done| numbered(done.answer));
+        if found.clone().map_err(|error| error.kind()) != expected {
+            let found = found.map(|it| it.to_string());
+            return Err(format!(
+                "expected {:?}\n   found {found:?}",
+                expected.map(|it| it.to_string())
+            ));
+        }
+        let stored = stored_rows(&self.pool, case.keys).await;
+        if stored != rows {
+            return Err(format!(
+                "after {expected:?}\nexpected {rows:?}\n   found {stored:?}"
+            ));
+        }
+        case.rows = rows;
+        Ok(())
     }
 }
