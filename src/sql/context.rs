@@ -12,7 +12,9 @@ use sea_orm::{
 };
 
 use super::{
-    Db, Test, db, keys,
+    Db, Test,
+    correlation::Part,
+    db, keys,
     planner::{Goal, Planned, Planner, Reach},
     reader::Doubts,
     with::with_tables,
@@ -42,6 +44,8 @@ pub(crate) struct Context {
     is_standalone: bool,
     planner: Planner,
     pub(super) doubts: Doubts,
+    /// Of the queries that have been drafted so far, in that order.
+    pub(super) parts: Vec<Part>,
     /// By actor, resource and rule, so that a rule runs once and every use of it agrees.
     answers: HashMap<(usize, ResourceId, usize), Option<Test>>,
     expanded: usize,
@@ -79,6 +83,7 @@ impl Context {
             is_standalone: true,
             planner: Planner::default(),
             doubts: Doubts::default(),
+            parts: Vec::new(),
             answers: HashMap::new(),
             expanded: 0,
         }

@@ -95,7 +95,7 @@ impl Draft {
             sorts: Vec::new(),
             joined: Vec::new(),
         };
-        draft.serve(query, &draft.words.clone())?;
+        draft.serve(query, &draft.words.clone(), context)?;
         if let Some(keys) = &query.keys {
             draft.restrict(keys::among(&draft.table, keys, backend));
         }

@@ -64,7 +64,7 @@ impl Purpose {
 }
 
 /// The tables beyond the query's own, each with the condition that ties it to the one before.
-type Chain = Vec<(TableRef, Condition)>;
+pub(super) type Chain = Vec<(TableRef, Condition)>;
 
 impl Link {
     pub(super) fn queries(&self) -> impl Iterator<Item = &Query> {
@@ -111,7 +111,7 @@ impl Draft {
         for (at, (purpose, link)) in query.links.iter().enumerate() {
             let join = match purpose {
                 Purpose::Has(wanted) => {
-                    let mut related = correlated(self.chain(query, at, link, None, context)?);
+                    let mut related = self.related_rows(query, at, link, context)?;
                     let exists =
                         Test::Sql(Expr::exists(related.expr(Expr::Constant(1.into())).take()));
                     self.restrict(if *wanted {
@@ -137,7 +137,7 @@ impl Draft {
         for (at, (purpose, link)) in query.links.iter().enumerate() {
             match purpose {
                 Purpose::Count(_) => {
-                    let mut related = correlated(self.chain(query, at, link, None, context)?);
+                    let mut related = self.related_rows(query, at, link, context)?;
                     related.expr(Expr::col(Asterisk).count());
                     self.select.expr_as(related, private("count", at));
                 }
@@ -155,7 +155,7 @@ impl Draft {
     }
 
     /// `alias` is the caller's name for the other side, where the caller's SQL can read it.
-    fn chain(
+    pub(super) fn chain(
         &mut self,
         query: &Query,
         at: usize,
@@ -165,8 +165,11 @@ impl Draft {
     ) -> Result<Chain> {
         let own = self.table.name.clone();
         let (via, other) = (format!("{VIA}{at}"), format!("{OTHER}{at}"));
-        let other = alias.unwrap_or(&other);
         let far = link.other.decision.table()?;
+        // In a subquery the other table keeps its name where it can, for conditions that use it.
+        let keeps_name = matches!(query.links[at].0, Purpose::Has(_) | Purpose::Count(_))
+            && !self.has_name(query, &far.name);
+        let other = alias.unwrap_or(if keeps_name { &far.name } else { &other });
         let last = link
             .junction
             .as_ref()
@@ -179,29 +182,13 @@ impl Draft {
                 far.name
             )));
         }
-        let mut tie = |relation: &RelationDef, from: &str, to: &str| {
-            let mut relation = relation.clone();
-            relation.from_tbl = relation.from_tbl.alias(from.to_owned());
-            relation.to_tbl = relation.to_tbl.alias(to.to_owned());
-            let on = Condition::from(relation);
-            let words = Words::of_expr(on.clone().into(), self.backend)?;
-            words.refuse_unscoped(
-                query.decision.policy(),
-                &query.unscoped,
-                &mut context.doubts,
-            )?;
-            Ok::<_, Error>((on, words))
-        };
-        let (first_on, first) = tie(
-            &link.first,
-            &own,
-            if link.junction.is_some() { &via } else { other },
-        )?;
+        let next = if link.junction.is_some() { &via } else { other };
+        let (first_on, first) = self.tie(query, &link.first, [&own, next], context)?;
         let mut chain = Chain::new();
         let (last_on, last) = match &link.junction {
             None => (first_on, None),
             Some((side, second)) => {
-                let (second_on, second) = tie(second, &via, other)?;
+                let (second_on, second) = self.tie(query, second, [&via, other], context)?;
                 let junction = match side {
                     Side::Permitted(junction) => {
                         view(junction, &via, &[&first, &second], context)?.0
@@ -221,14 +208,14 @@ impl Draft {
         }
         self.joined.extend(alias.map(|_| joined));
         for words in [&first].into_iter().chain(&last) {
-            self.serve(query, words)?;
+            self.serve(query, words, context)?;
         }
         Ok(chain)
     }
 }
 
 /// The related rows of the row that the enclosing query is at.
-fn correlated(chain: Chain) -> SelectStatement {
+pub(super) fn correlated(chain: Chain) -> SelectStatement {
     let (mut select, mut chain) = (SelectStatement::new(), chain.into_iter());
     if let Some((table, on)) = chain.next() {
         select.from(table).cond_where(on);

@@ -7,6 +7,7 @@
 mod attributes;
 mod client;
 mod context;
+mod correlation;
 mod cursor;
 mod db;
 mod draft;

@@ -2,10 +2,12 @@
 //!
 //! The masked table carries hidden cells and flags under private names, which a whole row would show.
 
+use std::sync::Arc;
+
 use sea_orm::sea_query::{ColumnRef, Expr, SelectExpr};
 
 use super::{
-    Query,
+    Context, Query,
     draft::{Draft, mentioned, select_list},
     reader::Words,
 };
@@ -13,17 +15,26 @@ use crate::error::{Error, Result};
 
 impl Draft {
     /// Has the masked table offer the columns that this SQL may read of it.
-    pub(super) fn serve(&mut self, query: &Query, words: &Words) -> Result<()> {
+    pub(super) fn serve(
+        &mut self,
+        query: &Query,
+        words: &Words,
+        context: &mut Context,
+    ) -> Result<()> {
         let name = &self.table.name;
-        if words.uses_row(name, &self.table)
-            && !(self.masked.hides_nothing() && query.capabilities.is_empty())
-        {
+        if words.uses_row(name, &self.table) && !self.has_plain_rows(query) {
             return Err(whole_row(name));
         }
         for column in mentioned(&self.table, name, &[words]) {
             self.masked.cell(column);
         }
+        context.parts.push((words.clone(), Arc::clone(&self.table)));
         Ok(())
+    }
+
+    /// Whether a row of the masked table is just a row of the real one.
+    pub(super) fn has_plain_rows(&self, query: &Query) -> bool {
+        self.masked.hides_nothing() && query.capabilities.is_empty()
     }
 }
 

@@ -103,8 +103,8 @@ impl Words {
         self.references().any(|it| self.is_row(it, alias, table))
     }
 
-    pub(super) fn is_row(&self, reference: &Reference, alias: &str, table: &Table) -> bool {
-        let is_column = |name| table.columns.iter().any(|it| self.is(&it.name, name));
+    fn is_row(&self, reference: &Reference, alias: &str, table: &Table) -> bool {
+        let is_column = |name| self.position(name, table).is_some();
         let is_row = match (&reference.qualifier, &reference.column) {
             _ if matches!(reference.role, Role::Keyword | Role::Output) => false,
             (Some(name), None) => self.is(name, alias),
@@ -121,6 +121,68 @@ impl Words {
             (None, None) => false,
         };
         is_row && self.leads_out(reference, alias)
+    }
+
+    /// The columns of `outer` that a subquery over `inner` may read. `None` if it uses the whole row.
+    pub(in crate::sql) fn used_from_outside(
+        &self,
+        inner: &Table,
+        outer: &Table,
+    ) -> Option<Vec<usize>> {
+        let mut used = Vec::new();
+        for reference in self
+            .references()
+            .filter(|it| !self.is_bare_column(it, inner))
+        {
+            let is_outer = reference
+                .qualifier
+                .as_ref()
+                .is_none_or(|it| self.is(it, &outer.name));
+            let is_star = reference.qualifier.is_some() && reference.column.is_none();
+            if self.is_row(reference, &outer.name, outer)
+                || is_outer && is_star && self.leads_out(reference, &outer.name)
+            {
+                return None;
+            }
+            let name = reference.column.as_ref().filter(|_| is_outer);
+            used.extend(name.and_then(|it| self.position(it, outer)));
+        }
+        Some(used)
+    }
+
+    /// Whether a query over `table` may name a column that is neither that table's nor its subqueries'.
+    pub(in crate::sql) fn may_look_beyond(&self, table: &Table) -> bool {
+        self.references().any(|it| match &it.qualifier {
+            Some(name) => !self.is(name, &table.name) && self.leads_out(it, name),
+            None => {
+                it.role == Role::Plain && it.column.is_some() && !self.is_bare_column(it, table)
+            }
+        })
+    }
+
+    fn position(&self, column: &str, table: &Table) -> Option<usize> {
+        table
+            .columns
+            .iter()
+            .position(|it| self.is(&it.name, column))
+    }
+
+    fn is_bare_column(&self, reference: &Reference, table: &Table) -> bool {
+        let name = reference
+            .column
+            .as_ref()
+            .filter(|_| reference.qualifier.is_none());
+        name.is_some_and(|it| self.position(it, table).is_some())
+    }
+
+    /// Whether a table of the statement's own FROM or joins may go by this name.
+    pub(in crate::sql) fn has_source(&self, name: &str) -> bool {
+        let names = &self.reading.names;
+        let Some(select) = names.selects.first() else {
+            return names.tables.iter().any(|it| self.is(&it.name, name));
+        };
+        let mut sources = select.sources.iter().filter_map(|it| it.name.as_ref());
+        sources.any(|it| self.is(it, name))
     }
 
     /// A column that is qualified by neither `table` nor any table that the text reads itself.

@@ -243,7 +243,7 @@ async fn a_position_is_refused_however_it_is_spelt(db: &Db) {
 }
 
 async fn a_table_is_known_by_its_whole_name(db: &Db) -> Outcome {
-    seeded(db).await;
+    let _ = seeded(db).await;
     db.create(order_items::Entity).await;
     let reading = |query: &Permitted<doc::Entity>, table: &str| {
         let keys = Query::select().column("id").from(table.to_owned()).take();
@@ -335,7 +335,7 @@ async fn a_huge_or_deep_filter_is_still_guarded(db: &Db) -> Outcome {
 }
 
 async fn a_rule_cannot_hide_another_tables_column_in_a_case_or_in_text(db: &Db) -> Outcome {
-    seeded(db).await;
+    let _ = seeded(db).await;
     let count = async |rule: Expr| {
         let on_comments = Definition::role("R").on::<comment::Entity>();
         let on_comments = on_comments.limit_owned(move |_: &User| rule.clone());
