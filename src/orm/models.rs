@@ -2,7 +2,7 @@
 
 use std::slice;
 
-use sea_orm::{ConnectionTrait, EntityTrait, ModelTrait};
+use sea_orm::{ConnectionTrait, EntityTrait, Iterable, ModelTrait, Value};
 use serde::Serialize;
 
 use super::{
@@ -14,7 +14,7 @@ use crate::{
     error::{Error, Result},
     permit::{Batch, Permit, RowFacts, masks, pick_one},
     policy::ListId,
-    sql::{Db, Key},
+    sql::Db,
 };
 
 impl<E: EntityTrait> Permit<E> {
@@ -47,18 +47,22 @@ impl<E: EntityTrait> Permit<E> {
         db: &impl ConnectionTrait,
         key: impl Into<PrimaryKey<E>>,
     ) -> Result<Attributes> {
-        let facts = self.facts(db, vec![key_of::<E>(key)]).await?.pop();
-        let lists = facts.unwrap_or_default().lists(&self.decision().terms());
+        let (terms, mut facts) = (self.decision().terms(), None);
+        if RowFacts::needed_by(&terms) != RowFacts::default() {
+            let key = [key_of::<E>(key)];
+            facts = self.decision().stored_facts(db, &terms, &key).await?.pop();
+        }
+        let lists = facts.flatten().unwrap_or_default().lists(&terms);
         Ok(self.decision().attributes(&lists))
     }
 
-    /// One statement, or none if every row is alike.
-    async fn facts(&self, db: &dyn Db, keys: Vec<Key>) -> Result<Vec<RowFacts>> {
+    /// Of models, each given as all of its cells. No statement is sent if every row is alike.
+    async fn facts(&self, db: &dyn Db, models: Vec<Vec<Value>>) -> Result<Vec<RowFacts>> {
         let terms = self.decision().terms();
-        if keys.is_empty() || RowFacts::needed_by(&terms) == RowFacts::default() {
-            return Ok(vec![RowFacts::default(); keys.len()]);
+        if models.is_empty() || RowFacts::needed_by(&terms) == RowFacts::default() {
+            return Ok(vec![RowFacts::default(); models.len()]);
         }
-        let facts = self.decision().stored_facts(db, &terms, &keys).await?;
+        let facts = self.decision().facts_of_models(db, &terms, &models).await?;
         Ok(facts.into_iter().map(Option::unwrap_or_default).collect())
     }
 }
@@ -73,8 +77,7 @@ impl<E: EntityTrait<Model: Serialize>> Permit<E> {
         db: &impl ConnectionTrait,
         model: E::Model,
     ) -> Result<Picked<E::Model>> {
-        let keys = keys_of(slice::from_ref(&model));
-        let facts = self.facts(db, keys).await?;
+        let facts = self.facts(db, cells_of(slice::from_ref(&model))).await?;
         let masks = self.model_masks(Some(&model), facts)?;
         Ok(pick_one(model, masks))
     }
@@ -87,8 +90,7 @@ impl<E: EntityTrait<Model: Serialize>> Permit<E> {
         models: impl IntoIterator<Item = E::Model>,
     ) -> Result<Vec<Picked<E::Model>>> {
         let models = Vec::from_iter(models);
-        let keys = keys_of(&models);
-        let facts = self.facts(db, keys).await?;
+        let facts = self.facts(db, cells_of(&models)).await?;
         let masks = self.model_masks(models.first(), facts)?;
         Ok(Batch::new(models, masks).filter_pick())
     }
@@ -124,8 +126,8 @@ impl<E: EntityTrait<Model: Serialize>> Permit<E> {
     }
 
     async fn to_project(&self, db: &dyn Db, models: Vec<E::Model>) -> Result<Batch<E::Model>> {
-        let (decision, keys) = (self.decision(), keys_of(&models));
-        let facts = self.facts(db, keys).await?;
+        let decision = self.decision();
+        let facts = self.facts(db, cells_of(&models)).await?;
         let mask_of = |lists: &[ListId]| decision.attributes(lists).mask();
         Ok(Batch::new(models, masks(&decision.terms(), facts, mask_of)))
     }
@@ -146,7 +148,8 @@ impl<E: EntityTrait<Model: Serialize>> Permit<E> {
     }
 }
 
-fn keys_of<M: ModelTrait>(models: &[M]) -> Vec<Key> {
-    let key = |model: &M| model.get_primary_key_value().into_iter().collect();
-    models.iter().map(key).collect()
+fn cells_of<M: ModelTrait>(models: &[M]) -> Vec<Vec<Value>> {
+    let columns = <M::Entity as EntityTrait>::Column::iter;
+    let cells = |model: &M| columns().map(|column| model.get(column)).collect();
+    models.iter().map(cells).collect()
 }

@@ -31,7 +31,7 @@ pub enum Planning {
 
 pub(crate) type Hint = Arc<dyn Any + Send + Sync>;
 
-/// The answers to probes, by a hash of the question. A wrong one costs only time.
+/// The answers of probes and of the database's catalogue, by a hash of the question.
 #[derive(Default)]
 pub(crate) struct Hints(RwLock<HashMap<u64, (Instant, Hint)>>);
 

@@ -2,10 +2,12 @@
 
 use sea_orm::{
     DbBackend, Value,
-    sea_query::{BinOper, ColumnName, ColumnRef, Expr, ExprTrait, TableName, UnOper},
+    sea_query::{
+        BinOper, ColumnName, ColumnRef, Expr, ExprTrait, SelectStatement, TableName, UnOper,
+    },
 };
 
-use super::reader::Words;
+use super::{db, reader::Words};
 use crate::error::{Error, Result};
 
 /// A test of a row. NULL counts as FALSE, so a test is never negated except by [`Test::fails`].
@@ -128,6 +130,25 @@ impl Test {
             }
         }
         None
+    }
+
+    /// What stands under nothing but AND and OR, so that only its being TRUE matters.
+    pub(crate) fn leaves(&self) -> impl Iterator<Item = &Expr> {
+        let mut pending = vec![self];
+        std::iter::from_fn(move || {
+            loop {
+                match pending.pop()? {
+                    Self::Sql(expr) => return Some(expr),
+                    Self::All(parts) | Self::Any(parts) => pending.extend(parts.iter().rev()),
+                    Self::Always | Self::Never => {}
+                }
+            }
+        })
+    }
+
+    /// As `SELECT <test>`, which is how the reader takes a rule.
+    pub(crate) fn into_sql(self, backend: DbBackend) -> Result<String> {
+        Ok(db::render(SelectStatement::new().expr(self.into_expr()), backend)?.sql)
     }
 
     /// Passes where this one is FALSE or NULL.

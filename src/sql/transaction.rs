@@ -1,8 +1,9 @@
 //! The transaction around a write: a new one on a pool, a savepoint in the caller's.
 
 use std::{
+    collections::HashSet,
     pin::Pin,
-    sync::Arc,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
     task::{Context, Poll},
 };
 
@@ -19,6 +20,8 @@ use super::galera;
 pub(crate) struct Transaction {
     inner: Arc<Open>,
     own: bool,
+    /// The text of each statement since [`Transaction::start_noting`].
+    noted: Mutex<Option<HashSet<String>>>,
 }
 
 /// Lives until the transaction's last statement has ended.
@@ -89,6 +92,7 @@ impl Transaction {
         Ok(Self {
             inner: send(true, begin).await?,
             own: true,
+            noted: Mutex::default(),
         })
     }
 
@@ -96,12 +100,34 @@ impl Transaction {
         Ok(Self {
             inner: Open::new(callers.begin().await?, false),
             own: false,
+            noted: Mutex::default(),
         })
     }
 
     /// False for a savepoint.
     pub(crate) fn is_own(&self) -> bool {
         self.own
+    }
+
+    /// Notes what is sent from here on, to tell what the application's hooks did.
+    pub(crate) fn start_noting(&self) {
+        *self.notes() = Some(HashSet::new());
+    }
+
+    /// Stops noting.
+    pub(crate) fn noted(&self) -> HashSet<String> {
+        self.notes().take().unwrap_or_default()
+    }
+
+    fn notes(&self) -> MutexGuard<'_, Option<HashSet<String>>> {
+        self.noted.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn about_to_send(&self, sql: &str) -> Arc<Open> {
+        if let Some(noted) = self.notes().as_mut() {
+            noted.insert(sql.to_owned());
+        }
+        Arc::clone(&self.inner)
     }
 
     /// Commits if the result is `Ok`, and otherwise rolls back.
@@ -128,7 +154,7 @@ impl ConnectionTrait for Transaction {
     }
 
     async fn execute_raw(&self, statement: Statement) -> Result<ExecResult, DbErr> {
-        let inner = Arc::clone(&self.inner);
+        let inner = self.about_to_send(&statement.sql);
         send(self.own, async move {
             inner.get()?.execute_raw(statement).await
         })
@@ -136,19 +162,19 @@ impl ConnectionTrait for Transaction {
     }
 
     async fn execute_unprepared(&self, sql: &str) -> Result<ExecResult, DbErr> {
-        let (inner, sql) = (Arc::clone(&self.inner), sql.to_owned());
+        let (inner, sql) = (self.about_to_send(sql), sql.to_owned());
         let exchange = async move { inner.get()?.execute_unprepared(&sql).await };
         send(self.own, exchange).await
     }
 
     async fn query_one_raw(&self, statement: Statement) -> Result<Option<QueryResult>, DbErr> {
-        let inner = Arc::clone(&self.inner);
+        let inner = self.about_to_send(&statement.sql);
         let exchange = async move { inner.get()?.query_one_raw(statement).await };
         send(self.own, exchange).await
     }
 
     async fn query_all_raw(&self, statement: Statement) -> Result<Vec<QueryResult>, DbErr> {
-        let inner = Arc::clone(&self.inner);
+        let inner = self.about_to_send(&statement.sql);
         let exchange = async move { inner.get()?.query_all_raw(statement).await };
         send(self.own, exchange).await
     }

@@ -43,6 +43,14 @@ pub(crate) fn read(row: &QueryResult, name: &str, kind: &ArrayType) -> Result<Va
     }
 }
 
+/// Reads a cell as whichever of text, a number and bytes the database sent.
+pub(crate) fn read_untyped(row: &QueryResult, name: &str) -> Result<Value> {
+    use ArrayType as T;
+    let mut kinds = [T::String, T::BigInt, T::BigUnsigned, T::Double].into_iter();
+    let found = kinds.find_map(|kind| read(row, name, &kind).ok());
+    found.map_or_else(|| read(row, name, &T::Bytes), Ok)
+}
+
 /// The text that [`parse_as`] turns back into the value. `None` for NULL and for JSON.
 pub(crate) fn to_text(value: &Value) -> Option<String> {
     let time_of = |time: time::Time| {

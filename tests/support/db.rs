@@ -83,6 +83,22 @@ impl Db {
         }
     }
 
+    /// The name of a collation under which `a` equals `A`.
+    pub async fn caseless_collation(&self) -> &'static str {
+        match self.kind {
+            Kind::Sqlite => "NOCASE",
+            Kind::MySql => "utf8mb4_general_ci",
+            Kind::Postgres => {
+                let options = "provider = icu, locale = 'und-u-ks-level2', deterministic = false";
+                self.run(format!(
+                    "CREATE COLLATION IF NOT EXISTS caseless ({options})"
+                ))
+                .await;
+                "caseless"
+            }
+        }
+    }
+
     /// Creates the entity's table with its indexes and, on PostgreSQL, its enum types.
     pub async fn create<E: EntityTrait>(&self, entity: E) {
         let backend = self.backend();

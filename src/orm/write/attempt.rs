@@ -1,29 +1,27 @@
-//! The steps of a write inside its transaction: lock, check, hooks, change, and check again.
+//! One attempt at a write, inside its transaction: which rows it means, and the check before it.
 
 use std::collections::{HashMap, HashSet};
 
 use indexmap::IndexSet;
-use sea_orm::{Condition, DbErr};
+use sea_orm::DbErr;
 
 use super::{
-    admit::key_changed_by,
-    behavior::{Behavior, Saved},
+    behavior::Behavior,
+    find::Found,
     job::{Job, Rules},
     patch::Changes,
     pending::{Pending, RowName},
-    refusal::{forbidden, name_missing},
+    refusal::forbidden,
+    save::OldAndNew,
 };
 use crate::{
     error::{Error, ErrorKind, Result},
     policy::Table,
     sql::{
-        Key, Moment, Transaction, keys,
-        write::{self, Cells, Grants, Lock, Survey, Surveyed},
+        Db, Key, Moment, Transaction,
+        write::{Addresses, Cells, Earlier, Lock, Schema, Surveyed, Trial, Writer, lock_sqlite},
     },
 };
-
-/// Each further attempt has fewer terms than the last, so this is reached only while others write.
-const MOST_ATTEMPTS: usize = 8;
 
 /// Why an attempt is rolled back.
 pub(super) enum Stop {
@@ -44,24 +42,72 @@ impl From<DbErr> for Stop {
     }
 }
 
-/// What earlier attempts found out. Which terms hold on a written row is known only once it is
-/// written, and what is stripped from a patch or kept of a JSON column depends on them.
+/// What earlier attempts found out.
 #[derive(Default)]
 pub(super) struct Lessons {
     pub(super) attempts: usize,
-    holding: HashMap<RowName, Vec<bool>>,
+    /// Which terms hold on a row is known only once it is written, and what is stripped from a
+    /// patch or kept of a JSON column depends on them.
+    pub(super) holding: HashMap<RowName, Vec<bool>>,
+    /// How defaults, triggers and hooks had a row stored, where that was not as expected.
+    pub(super) trials: HashMap<RowName, Trial>,
+    /// Whether `before_save` changes a table that the rules read.
+    pub(super) hooks_write: bool,
+    /// Whether an upsert has lost a race to insert already.
+    pub(super) has_raced: bool,
 }
 
 pub(super) struct Attempt<'a> {
-    pub(super) db: &'a Transaction,
-    pub(super) table: &'a Table,
+    pub(super) writer: Writer<'a>,
     pub(super) rules: &'a Rules,
-    pub(super) behavior: &'a mut dyn Behavior,
+    /// Each is there if the job can write such rows.
+    pub(super) earlier: OldAndNew<Option<Earlier<'a>>>,
     pub(super) lessons: &'a mut Lessons,
 }
 
+/// Returns the number of rows.
+pub(super) async fn attempt(
+    db: &Transaction,
+    (job, rules): (&Job, &Rules),
+    behavior: &mut dyn Behavior,
+    lessons: &mut Lessons,
+) -> Result<usize, Stop> {
+    let (table, policy) = (
+        rules.write.decision.keyed_table()?,
+        rules.write.decision.policy(),
+    );
+    lock_sqlite(db, table).await?;
+    let schema = Schema { db, policy };
+    let facts = &*schema.facts(table.into()).await?;
+    schema.require_rollback(table).await?;
+    let addresses = &Addresses::of(&rules.write, &rules.read, facts, db.backend())?;
+
+    let (mut earlier, hooks_write) = (OldAndNew::default(), lessons.hooks_write);
+    if matches!(job, Job::Update(_) | Job::UpdateWhere(..) | Job::Upsert(_)) {
+        let of = (&rules.write, Moment::After);
+        earlier.old = Some(Earlier::of(of, (schema, facts), hooks_write).await?);
+    }
+    if matches!(job, Job::Insert(_) | Job::Upsert(_)) {
+        let of = (rules.creating(), Moment::Before);
+        earlier.new = Some(Earlier::of(of, (schema, facts), hooks_write).await?);
+    }
+    let writer = Writer {
+        db,
+        schema,
+        addresses,
+        facts,
+    };
+    let attempt = Attempt {
+        writer,
+        rules,
+        earlier,
+        lessons,
+    };
+    attempt.run(job, behavior).await
+}
+
 impl<'a> Attempt<'a> {
-    pub(super) async fn run(mut self, job: &'a Job) -> Result<usize, Stop> {
+    async fn run(mut self, job: &'a Job, behavior: &mut dyn Behavior) -> Result<usize, Stop> {
         let mut rows = Vec::new();
         match job {
             Job::Insert(patches) => {
@@ -71,26 +117,26 @@ impl<'a> Attempt<'a> {
             }
             Job::Update(patches) => {
                 for (key, changes) in patches {
-                    changes.keep_key(self.table, Some(key))?;
+                    changes.keep_key(self.table(), Some(key))?;
                 }
-                let keys = distinct(patches.iter().map(|(key, _)| key.clone()))?;
-                let found = self.by_keys(&keys, Lock::ForUpdate).await?;
+                let keys = Vec::from_iter(patches.iter().map(|(key, _)| key.clone()));
+                let found = self.one_each(&keys).await?;
                 for (at, (old, (_, changes))) in found.into_iter().zip(patches).enumerate() {
                     let old = old.ok_or_else(Error::not_found)?;
                     rows.push(self.admit(at, changes, Some(old), false)?);
                 }
             }
             Job::UpdateWhere(filter, changes) => {
-                changes.keep_key(self.table, None)?;
+                changes.keep_key(self.table(), None)?;
                 let found = self.matching(filter, Lock::ForUpdate).await?;
                 for (at, old) in found.into_iter().enumerate() {
                     rows.push(self.admit(at, changes, Some(old), true)?);
                 }
             }
             Job::Upsert(patches) => {
-                let keys = Vec::from_iter(patches.iter().map(|it| it.key(self.table)));
-                let given = distinct(keys.iter().flatten().cloned())?;
-                let mut found = self.by_keys(&given, Lock::ForUpdate).await?.into_iter();
+                let keys = Vec::from_iter(patches.iter().map(|it| it.key(self.table())));
+                let given = Vec::from_iter(keys.iter().flatten().cloned());
+                let mut found = self.one_each(&given).await?.into_iter();
                 for (at, (changes, key)) in patches.iter().zip(&keys).enumerate() {
                     let old = key.as_ref().and_then(|_| found.next().flatten());
                     rows.push(self.admit_upsert(at, changes, old, key.as_ref())?);
@@ -98,45 +144,46 @@ impl<'a> Attempt<'a> {
             }
             Job::Delete(keys) => {
                 let keys = Vec::from_iter(keys.iter().cloned().collect::<IndexSet<_>>());
-                let found = self.by_keys(&keys, Lock::ForDelete).await?;
-                return Ok(self.delete(found).await?);
+                let Found { mut rows, places } = self.by_keys(&keys, Lock::ForDelete).await?;
+                let places = places.into_iter().collect::<IndexSet<_>>().into_iter();
+                let found = places.map(|at| at.and_then(|at| rows[at].take())).collect();
+                return Ok(self.delete(found, behavior).await?);
             }
             Job::DeleteWhere(filter) => {
                 let found = self.matching(filter, Lock::ForDelete).await?;
-                return Ok(self.delete(found.into_iter().map(Some).collect()).await?);
+                return Ok(self
+                    .delete(found.into_iter().map(Some).collect(), behavior)
+                    .await?);
             }
         }
-        self.save(rows).await
+        self.save(rows, behavior).await
     }
 
-    fn creating(&self) -> &'a Grants {
-        self.rules.create.as_ref().unwrap_or(&self.rules.write)
+    pub(super) fn table(&self) -> &'a Table {
+        self.writer.addresses.table
     }
 
-    fn survey(&self, write: &'a Grants, when: Moment) -> Survey<'a> {
-        Survey {
-            write,
-            read: &self.rules.read,
-            when,
-            locked: true,
+    /// The row of each key, for a patch of its own.
+    async fn one_each(&self, keys: &[Key]) -> Result<Vec<Option<Surveyed>>> {
+        let twice = || Error::invalid("two patches are for the same row; merge them into one");
+        if keys.iter().collect::<HashSet<_>>().len() < keys.len() {
+            return Err(twice());
         }
-    }
-
-    /// Locks the row of each key, where there is one.
-    async fn by_keys(&mut self, keys: &[Key], purpose: Lock) -> Result<Vec<Option<Surveyed>>> {
-        let locked = write::lock(self.db, self.table, keys, purpose).await?;
-        let survey = self.survey(&self.rules.write, Moment::Before);
-        Ok(in_order(keys, survey.of(self.db, &locked).await?))
-    }
-
-    /// Locks the permitted rows that match.
-    async fn matching(&mut self, filter: &Condition, purpose: Lock) -> Result<Vec<Surveyed>> {
-        let Rules { write, read, .. } = self.rules;
-        let keys = write::lock_matching(self.db, write, read, filter, purpose).await?;
-        let survey = self.survey(write, Moment::Before);
-        let found = in_order(&keys, survey.of(self.db, &keys).await?);
-        let found = found.into_iter().flatten();
-        Ok(found.filter(|it| it.writable.contains(&true)).collect())
+        let Found { mut rows, places } = self.by_keys(keys, Lock::ForUpdate).await?;
+        // That two spellings are one row is told only to whoever may know of that row.
+        let known = Vec::from_iter(
+            rows.iter()
+                .map(|it| it.as_ref().is_some_and(Surveyed::is_readable)),
+        );
+        let mut take = |at: usize| match rows[at].take() {
+            None if known[at] => Err(twice()),
+            None => Err(Error::not_found()),
+            Some(row) => Ok(row),
+        };
+        places
+            .into_iter()
+            .map(|at| at.map(&mut take).transpose())
+            .collect()
     }
 
     /// The check before the write. Any term could hold on a row that does not exist yet.
@@ -149,11 +196,11 @@ impl<'a> Attempt<'a> {
     ) -> Result<Pending<'a>> {
         let (name, grants, mut holding) = match &old {
             Some(old) => {
-                let name = RowName::Stored(old.key.clone());
+                let name = RowName::Stored(old.address.clone());
                 (name, &self.rules.write, old.writable.clone())
             }
             None => {
-                let grants = self.creating();
+                let grants = self.rules.creating();
                 (RowName::New(at), grants, vec![true; grants.terms.len()])
             }
         };
@@ -161,7 +208,7 @@ impl<'a> Attempt<'a> {
             holding = both(&holding, learnt);
         }
         let mut row = Pending {
-            is_known: is_known || old.as_ref().is_none_or(|it| it.readable.contains(&true)),
+            is_known: is_known || old.as_ref().is_none_or(Surveyed::is_readable),
             name,
             changes,
             grants,
@@ -169,7 +216,7 @@ impl<'a> Attempt<'a> {
             holding,
             cells: Cells::new(),
         };
-        row.cells = row.check(self.table, &row.holding)?;
+        row.cells = row.check(self.table(), &row.holding)?;
         Ok(row)
     }
 
@@ -181,7 +228,7 @@ impl<'a> Attempt<'a> {
         key: Option<&Key>,
     ) -> Result<Pending<'a>> {
         match self.admit(at, changes, old, false) {
-            Ok(row) if row.old.is_some() => changes.keep_key(self.table, key).map(|()| row),
+            Ok(row) if row.old.is_some() => changes.keep_key(self.table(), key).map(|()| row),
             // Whoever could not have created the row is told the same whether it is there or not.
             Err(hidden) if hidden.kind() == ErrorKind::NotFound => {
                 self.admit(at, changes, None, false).and(Err(hidden))
@@ -190,125 +237,29 @@ impl<'a> Attempt<'a> {
         }
     }
 
-    async fn save(&mut self, rows: Vec<Pending<'a>>) -> Result<usize, Stop> {
-        let (mut updates, mut inserts) = (Vec::new(), Vec::new());
-        for row in &rows {
-            let old = row.old.as_ref().map(|old| &old.row);
-            let cells = self
-                .behavior
-                .before_save(self.db, old, row.changes, &row.cells);
-            match &row.old {
-                Some(old) => {
-                    updates.push((old.key.clone(), but_key(self.table, old, cells.await?)?))
-                }
-                None => inserts.push(cells.await?),
-            }
-        }
-        write::update(self.db, self.table, &updates).await?;
-        let new_keys = self.insert(&inserts).await?;
-
-        let old_keys: Vec<Key> = updates.into_iter().map(|(key, _)| key).collect();
-        let survey = self.survey(&self.rules.write, Moment::After);
-        let mut updated = in_order(&old_keys, survey.of(self.db, &old_keys).await?).into_iter();
-        // A new row has no before, so the restrictions for that moment bind it as it is stored.
-        let survey = self.survey(self.creating(), Moment::Before);
-        let mut created = in_order(&new_keys, survey.of(self.db, &new_keys).await?).into_iter();
-
-        let (mut saved, mut is_settled) = (Vec::with_capacity(rows.len()), true);
-        for row in rows {
-            let is_new = row.old.is_none();
-            let stored = if is_new { &mut created } else { &mut updated };
-            let stored = stored.next().flatten().ok_or_else(|| {
-                Error::wiring(
-                    "a written row is not under its key, so it cannot be checked; let no trigger \
-                     or hook move or delete it",
-                )
-            })?;
-            let holding = both(&row.holding, &stored.writable);
-            if holding != row.holding && row.check(self.table, &holding)? != row.cells {
-                if self.lessons.attempts >= MOST_ATTEMPTS {
-                    return Err(row.refuse_all(self.table).into());
-                }
-                self.lessons.holding.insert(row.name, holding);
-                is_settled = false;
-            }
-            saved.push(Saved {
-                row: stored,
-                is_new,
-            });
-        }
-        if !is_settled {
-            return Err(Stop::Again);
-        }
-        let count = saved.len();
-        let read = &self.rules.read;
-        self.behavior.after_save(self.db, saved, read).await?;
-        Ok(count)
-    }
-
-    async fn insert(&mut self, rows: &[Cells]) -> Result<Vec<Key>, Stop> {
-        if rows.is_empty() {
-            return Ok(Vec::new());
-        }
-        let inserted = write::insert(self.db, self.table, rows).await;
-        let is_first_upsert = self.rules.create.is_some() && self.lessons.attempts == 0;
-        inserted.map_err(|error| match error.kind() {
-            // A missing row cannot be locked, so another transaction may just have inserted it.
-            ErrorKind::Conflict if is_first_upsert => Stop::Again,
-            _ => name_missing(error, self.table, &self.behavior.names(), rows).into(),
-        })
-    }
-
-    async fn delete(&mut self, found: Vec<Option<Surveyed>>) -> Result<usize> {
+    async fn delete(
+        &self,
+        found: Vec<Option<Surveyed>>,
+        behavior: &mut dyn Behavior,
+    ) -> Result<usize> {
         let rows = found.into_iter().map(|row| match row {
-            Some(row) if row.writable.contains(&true) => Ok(row),
-            Some(row) if row.readable.contains(&true) => {
+            Some(row) if row.is_writable() => Ok(row),
+            Some(row) if row.is_readable() => {
                 Err(forbidden(&self.rules.write.decision, Vec::new()))
             }
             _ => Err(Error::not_found()),
         });
         let rows = rows.collect::<Result<Vec<_>>>()?;
         for row in &rows {
-            self.behavior.before_delete(self.db, &row.row).await?;
+            behavior.before_delete(self.writer.db, &row.row).await?;
         }
-        let keys: Vec<Key> = rows.into_iter().map(|row| row.key).collect();
-        write::delete(self.db, self.table, &keys).await?;
-        self.behavior.after_delete(self.db).await?;
-        Ok(keys.len())
+        let addresses = Vec::from_iter(rows.into_iter().map(|row| row.address));
+        self.writer.delete(&addresses).await?;
+        behavior.after_delete(self.writer.db).await?;
+        Ok(addresses.len())
     }
 }
 
-fn both(these: &[bool], those: &[bool]) -> Vec<bool> {
+pub(super) fn both(these: &[bool], those: &[bool]) -> Vec<bool> {
     these.iter().zip(those).map(|(a, b)| *a && *b).collect()
-}
-
-fn distinct(keys: impl Iterator<Item = Key>) -> Result<Vec<Key>> {
-    let keys: Vec<Key> = keys.collect();
-    match keys.iter().collect::<HashSet<_>>().len() == keys.len() {
-        true => Ok(keys),
-        false => Err(Error::invalid(
-            "two patches are for the same row; merge them into one",
-        )),
-    }
-}
-
-/// Each key's row. A collation can match a key that is spelt otherwise, and only with a single key
-/// is it certain which one that was.
-fn in_order(keys: &[Key], mut found: Vec<Surveyed>) -> Vec<Option<Surveyed>> {
-    if keys.len() == 1 && found.len() == 1 {
-        return vec![found.pop()];
-    }
-    let mut found: HashMap<_, _> = found.into_iter().map(|it| (it.key.clone(), it)).collect();
-    keys.iter().map(|key| found.remove(key)).collect()
-}
-
-/// What a hook left to update, which may repeat the row's key but not change it.
-fn but_key(table: &Table, old: &Surveyed, mut cells: Cells) -> Result<Cells> {
-    for (at, own) in table.key.iter().zip(&old.key) {
-        let part = cells.remove(at).map(|part| keys::as_read(vec![part]));
-        if part.is_some_and(|part| part.first() != Some(own)) {
-            return Err(key_changed_by("`before_save`"));
-        }
-    }
-    Ok(cells)
 }

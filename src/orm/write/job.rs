@@ -2,13 +2,13 @@
 
 use futures_util::future::BoxFuture;
 use sea_orm::{
-    Condition, DatabaseExecutor, DbBackend, IsolationLevel, SqliteTransactionMode,
+    Condition, ConnectionTrait, DatabaseExecutor, DbBackend, IsolationLevel, SqliteTransactionMode,
     TransactionOptions,
 };
 use tracing::Instrument;
 
 use super::{
-    attempt::{Attempt, Lessons, Stop},
+    attempt::{Lessons, Stop, attempt},
     behavior::Behavior,
     patch::Changes,
     refusal,
@@ -38,6 +38,12 @@ pub(super) struct Rules {
     pub(super) read: Grants,
 }
 
+impl Rules {
+    pub(super) fn creating(&self) -> &Grants {
+        self.create.as_ref().unwrap_or(&self.write)
+    }
+}
+
 impl Job {
     /// Returns the number of rows.
     pub(super) fn run<'a>(
@@ -65,23 +71,34 @@ impl Job {
         decisions.extend(rules.create.as_ref().map(|it| &it.decision));
         Decision::load_hooks(&decisions).await?;
 
-        let mut lessons = Lessons::default();
-        loop {
-            let transaction = begin(db).await?;
-            let attempt = Attempt {
-                db: &transaction,
-                table: decision.table()?,
-                rules: &rules,
-                behavior,
-                lessons: &mut lessons,
-            };
-            let result = attempt.run(self).await;
-            match transaction.finish(result).await {
-                Ok(rows) => return Ok(rows as u64),
-                Err(Stop::Failed(error)) => return Err(error),
-                Err(Stop::Again) => lessons.attempts += 1,
-            }
+        let (mut lessons, work) = (Lessons::default(), (self, &rules));
+        let transaction = begin(db).await?;
+        let result = attempt(&transaction, work, behavior, &mut lessons).await;
+        match transaction.finish(result).await {
+            Ok(rows) => return Ok(rows as u64),
+            Err(Stop::Failed(error)) => return Err(error),
+            Err(Stop::Again) => {}
         }
+        // The rest share a transaction, and so on PostgreSQL the time that a trigger stamps a row with.
+        let transaction = begin(db).await?;
+        let further = async {
+            transaction
+                .execute_unprepared("SAVEPOINT _rg_attempt")
+                .await?;
+            loop {
+                lessons.attempts += 1;
+                match attempt(&transaction, work, behavior, &mut lessons).await {
+                    Ok(rows) => return Ok(rows as u64),
+                    Err(Stop::Failed(error)) => return Err(error),
+                    Err(Stop::Again) => {}
+                }
+                transaction
+                    .execute_unprepared("ROLLBACK TO SAVEPOINT _rg_attempt")
+                    .await?;
+            }
+        };
+        let result = further.await;
+        transaction.finish(result).await
     }
 
     fn name(&self) -> &'static str {

@@ -8,6 +8,7 @@ mod attempt;
 mod behavior;
 mod feed;
 mod filler;
+mod find;
 mod job;
 mod json;
 mod methods;
@@ -15,6 +16,7 @@ mod nested;
 mod patch;
 mod pending;
 mod refusal;
+mod save;
 mod writable;
 
 pub use patch::Patch;

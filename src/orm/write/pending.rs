@@ -4,17 +4,14 @@ use super::{patch::Changes, refusal::forbidden};
 use crate::{
     error::{Error, Result},
     policy::Table,
-    sql::{
-        Key,
-        write::{Cells, Grants, Surveyed},
-    },
+    sql::write::{Address, Cells, Grants, Surveyed},
 };
 
 #[derive(PartialEq, Eq, Hash)]
 pub(super) enum RowName {
     /// By its position in the job.
     New(usize),
-    Stored(Key),
+    Stored(Address),
 }
 
 /// A row that has passed the check before the write.

@@ -8,7 +8,7 @@ use crate::{
     error::{Error, ErrorKind},
     permit::Decision,
     policy::Table,
-    sql::write::Cells,
+    sql::write::Assignments,
 };
 
 /// How many fields a message lists. The paths inside a JSON column are as many as the client likes.
@@ -51,7 +51,12 @@ pub(super) fn audit(decision: &Decision, operation: &str, error: &Error) {
 
 /// Names the field, if an insert failed for want of one. Only the database knows which columns
 /// have defaults, so it is asked first.
-pub(super) fn name_missing(error: Error, table: &Table, names: &[&str], rows: &[Cells]) -> Error {
+pub(super) fn name_missing(
+    error: Error,
+    table: &Table,
+    names: &[&str],
+    rows: &[Assignments],
+) -> Error {
     let Some(message) = not_null_violation(&error) else {
         return error;
     };
@@ -61,7 +66,7 @@ pub(super) fn name_missing(error: Error, table: &Table, names: &[&str], rows: &[
         let is_named = message.ends_with(&format!(".{name}"))
             || message.contains(&format!("column \"{name}\""))
             || message.contains(&format!("'{name}'"));
-        let is_set = |cells: &Cells| cells.get(at).is_some_and(sea_orm::Value::is_some);
+        let is_set = |row: &Assignments| row.cells.get(at).is_some_and(sea_orm::Value::is_some);
         is_named && !rows.iter().all(is_set)
     });
     match missing {

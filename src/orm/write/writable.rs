@@ -17,7 +17,7 @@ use crate::{
     policy::action::{CREATE, READ, UPDATE},
     sql::{
         Db, Key, Moment,
-        write::{Grants, Survey},
+        write::{Addresses, By, Grants, Survey},
     },
 };
 
@@ -115,12 +115,21 @@ async fn holding(db: &dyn Db, write: &Grants, key: Key) -> Result<Vec<bool>> {
     let read = &other(&write.decision, READ)?;
     Decision::load_hooks(&[&write.decision, &read.decision]).await?;
     let survey = Survey {
+        addresses: &Addresses::by_key(write.decision.table()?, db.backend()),
         write,
         read,
         when: Moment::Before,
         locked: false,
+        extras: Vec::new(),
     };
-    let row = survey.of(db, &[key]).await?.pop();
-    let row = row.filter(|it| it.writable.contains(&true) || it.readable.contains(&true));
-    row.map(|it| it.writable).ok_or_else(Error::not_found)
+    let mut rows = survey.of(db, (By::Key, &[key])).await?;
+    // As in a write, a key that several rows have means the one that is permitted.
+    rows.retain(|it| it.is_writable() || it.is_readable());
+    rows.sort_by_key(|it| it.is_writable());
+    if rows.iter().filter(|it| it.is_writable()).count() > 1 {
+        return Err(survey.addresses.shared());
+    }
+    rows.pop()
+        .map(|it| it.writable)
+        .ok_or_else(Error::not_found)
 }

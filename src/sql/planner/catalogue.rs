@@ -8,10 +8,11 @@ use crate::{error::Result, policy::Table};
 pub(super) const SMALL: u64 = 2_000;
 
 // Each gives the rows, whether a bitmap of them is exact, and an index with one of its columns.
-// A table that was never analyzed has only its size to go by.
+// A table that was never analyzed has only its size to go by. A primary key does not bind the tables
+// that inherit from its own, so with those it is just another index.
 const POSTGRES: &str = "SELECT GREATEST(c.reltuples, pg_relation_size(c.oid) / 400)::int8, \
     (c.relpages * 80::int8 < pg_size_bytes(current_setting('work_mem')))::int::int8, \
-    CASE WHEN i.indisprimary THEN 'PRIMARY' ELSE i.indexrelid::text END, COALESCE(a.attname::text, '') \
+    CASE WHEN i.indisprimary AND (c.relkind = 'p' OR NOT c.relhassubclass) THEN 'PRIMARY' ELSE i.indexrelid::text END, COALESCE(a.attname::text, '') \
     FROM pg_class c JOIN pg_index i ON i.indrelid = c.oid AND i.indisvalid \
     JOIN pg_class x ON x.oid = i.indexrelid JOIN pg_am m ON m.oid = x.relam AND m.amname IN ('btree', 'hash') \
     CROSS JOIN unnest(i.indkey::int2[]) WITH ORDINALITY k (attnum, place) \

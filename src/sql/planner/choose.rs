@@ -8,7 +8,7 @@ use super::{
     Goal, Order, Planner, Reach, Subject,
     catalogue::{Catalogue, SMALL},
     probe::{Extent, Probes, SAMPLE},
-    recognise::{Filter, is_exists, is_subquery, leaves},
+    recognise::{Filter, is_exists, is_subquery},
     shape::{MOST_BRANCHES, Shape},
 };
 use crate::{policy::Planning, sql::Test};
@@ -185,7 +185,7 @@ impl Choice<'_> {
     }
 
     fn tests(&self, test: &Test, name: &str) -> bool {
-        let mut searched = leaves(test).filter_map(|it| self.subject.searched(it));
+        let mut searched = test.leaves().filter_map(|it| self.subject.searched(it));
         searched.any(|it| it.name == name)
     }
 
@@ -201,7 +201,7 @@ impl Choice<'_> {
             let words = subject.words(select);
             words.is_some_and(|it| !it.refers_out_to(&subject.table.name))
         };
-        let mut leaves = branches.iter().flat_map(leaves);
+        let mut leaves = branches.iter().flat_map(Test::leaves);
         leaves.all(|it| match subject.set(it) {
             Some(set) => is_once(set.select),
             None => !is_subquery(it),

@@ -16,7 +16,7 @@ use tracing::Instrument;
 use super::{
     PROBE_MARK, Planner, Subject,
     catalogue::{Catalogue, SMALL},
-    recognise::{Filter, leaves},
+    recognise::Filter,
     shape::Shape,
 };
 use crate::{
@@ -220,7 +220,7 @@ impl Probes<'_> {
             (&table.schema, &table.name).hash(&mut hasher);
             let tests = self.filter.common.iter().chain(&self.filter.branches);
             let mut texts = vec![db::render_each(
-                tests.flat_map(leaves),
+                tests.flat_map(Test::leaves),
                 self.subject.backend,
             )?];
             let lists = self.planner.lists.all();

@@ -29,7 +29,7 @@ impl Filter {
             test => vec![test],
         };
         // The rules come after the restrictions.
-        let is_slow = |it: &Test| matches!(it, Test::Any(_)) && leaves(it).any(is_subquery);
+        let is_slow = |it: &Test| matches!(it, Test::Any(_)) && it.leaves().any(is_subquery);
         let slow = common.iter().rposition(is_slow);
         let branches = match slow.map(|at| common.remove(at)) {
             Some(Test::Any(branches)) => branches,
@@ -50,21 +50,7 @@ impl Filter {
     }
 }
 
-/// What stands under nothing but AND and OR, so that only its being TRUE matters.
-pub(super) fn leaves(test: &Test) -> impl Iterator<Item = &Expr> {
-    let mut pending = vec![test];
-    std::iter::from_fn(move || {
-        loop {
-            match pending.pop()? {
-                Test::Sql(expr) => return Some(expr),
-                Test::All(parts) | Test::Any(parts) => pending.extend(parts.iter().rev()),
-                Test::Always | Test::Never => {}
-            }
-        }
-    })
-}
-
-/// Replaces those of the [`leaves`] for which `rewrite` has something.
+/// Replaces those of the [`Test::leaves`] for which `rewrite` has something.
 pub(super) fn rewritten(test: Test, rewrite: &impl Fn(&Expr) -> Option<Expr>) -> Test {
     let each = |parts: Vec<Test>| parts.into_iter().map(|it| rewritten(it, rewrite));
     match test {
@@ -164,7 +150,7 @@ impl<'a> Subject<'a> {
     }
 
     pub(super) fn sets(self, tests: &'a [Test]) -> impl Iterator<Item = Set<'a>> {
-        let all = tests.iter().flat_map(leaves);
+        let all = tests.iter().flat_map(Test::leaves);
         all.filter_map(move |it| self.set(it))
     }
 

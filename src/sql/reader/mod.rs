@@ -16,7 +16,6 @@ mod loose;
 mod memory;
 mod names;
 mod outline;
-#[allow(dead_code)]
 mod rule;
 #[cfg(test)]
 mod tests;
@@ -27,11 +26,8 @@ pub(super) use doubts::Doubts;
 pub(super) use fragment::Words;
 pub(crate) use guard::Unscoped;
 pub(crate) use names::Occurrence;
-#[allow(unused_imports)]
-pub(crate) use rule::{RuleReading, read_rule};
+pub(crate) use rule::{RuleReading, read_rule, read_rule_knowing};
 use sea_orm::DbBackend;
-#[allow(unused_imports)]
-pub(crate) use token::may_be_same;
 
 use self::{
     lexer::{Flaw, Lexed, lex},

@@ -39,10 +39,21 @@ impl RuleReading {
 
 /// `sql` is `SELECT <condition>` with no FROM, in which the row under check goes by the table's name.
 pub(crate) fn read_rule(sql: &str, backend: DbBackend, table: &Table) -> RuleReading {
+    read_rule_knowing(sql, backend, table, &[])
+}
+
+/// The same, given `more_columns` that the table has and its entity may lack.
+pub(crate) fn read_rule_knowing(
+    sql: &str,
+    backend: DbBackend,
+    table: &Table,
+    more_columns: &[&str],
+) -> RuleReading {
     let reading = memory::read(sql, backend);
     let mut rule = Rule {
         reading: &reading,
         table,
+        more_columns,
         lookups: HashSet::new(),
     };
     rule.find_lookups();
@@ -74,6 +85,7 @@ pub(crate) fn read_rule(sql: &str, backend: DbBackend, table: &Table) -> RuleRea
 struct Rule<'a> {
     reading: &'a Reading,
     table: &'a Table,
+    more_columns: &'a [&'a str],
     lookups: HashSet<SourceId>,
 }
 
@@ -205,6 +217,7 @@ impl Rule<'_> {
         if backend == DbBackend::Postgres
             && reference.role != Role::Keyword
             && self.column(column).is_none()
+            && !self.more_columns.contains(&column.as_str())
         {
             let is_call = is_ours && qualifier.is_some();
             result.is_opaque |= is_call;

@@ -1,72 +1,101 @@
-//! Updates and deletes locked rows by their keys.
+//! Updates and deletes locked rows by their addresses.
+
+use std::slice;
 
 use sea_orm::{
     ConnectionTrait, DbBackend, Statement,
     sea_query::{CaseStatement, DeleteStatement, Expr, UpdateStatement},
 };
 
-use super::{Cells, MOST_ROWS_OF_VALUES, by_columns, in_batches};
+use super::{Address, Assignments, By, Lock, MOST_ROWS_OF_VALUES, Writer, by_columns, in_batches};
 use crate::{
-    error::Result,
-    policy::Table,
-    sql::{Db, Key, Transaction, db, keys},
+    error::{Error, Result},
+    sql::{Db, db, keys},
 };
 
-/// Rows that set the same columns share a statement.
-pub(crate) async fn update(db: &Transaction, table: &Table, rows: &[(Key, Cells)]) -> Result<()> {
-    let backend = db.backend();
-    for (columns, group) in by_columns(rows.iter().map(|(_, cells)| cells)) {
-        if columns.is_empty() {
-            continue;
+impl Writer<'_> {
+    /// Rows that set the same columns share a statement. Returns the positions of the rows that the
+    /// database may have passed over, as a trigger or its own row-level security can make it.
+    pub(crate) async fn update(&self, rows: &[(Address, Assignments)]) -> Result<Vec<usize>> {
+        let (backend, mut doubtful) = (self.db.backend(), Vec::new());
+        let address_binds = rows.iter().map(|(it, _)| keys::binds(it, backend));
+        let address_binds = address_binds.max().unwrap_or(0);
+        for (group, binds) in by_columns(rows.iter().map(|(_, row)| row)) {
+            if binds == 0 {
+                continue;
+            }
+            // Each value comes with an address, and the list of those is padded to twice its length.
+            let per_row = (binds + 2) * (address_binds + 1);
+            let most = (db::max_parameters(backend) / per_row).clamp(1, MOST_ROWS_OF_VALUES);
+            for positions in group.chunks(most) {
+                let batch = Vec::from_iter(positions.iter().map(|&at| &rows[at]));
+                let update = self.without_replacing(self.update_statement(&batch)?);
+                // MySQL passes over no row, and can leave out of its count those that stay the same.
+                if self.falls_short(update, batch.len()).await? && backend != DbBackend::MySql {
+                    doubtful.extend(positions);
+                }
+            }
         }
-        let group: Vec<_> = group.into_iter().map(|at| &rows[at]).collect();
-        // Each cell binds a key and a value, and the list of keys is padded to twice its length.
-        let per_row = (columns.len() + 2) * (table.key.len() + 1);
-        let most = (db::max_parameters(backend) / per_row).clamp(1, MOST_ROWS_OF_VALUES);
-        for batch in group.chunks(most) {
-            db.execute_raw(update_statement(table, &columns, batch, backend)?)
-                .await?;
-        }
+        Ok(doubtful)
     }
-    Ok(())
-}
 
-fn update_statement(
-    table: &Table,
-    columns: &[usize],
-    rows: &[&(Key, Cells)],
-    backend: DbBackend,
-) -> Result<Statement> {
-    let mut update = UpdateStatement::new();
-    update.table(table.table_ref());
-    for at in columns {
-        let column = &table.columns[*at];
-        let first = &rows[0].1[at];
-        let value: Expr = if rows.iter().all(|(_, cells)| cells[at] == *first) {
-            column.bind(first.clone())
-        } else {
-            let cases = rows
-                .iter()
-                .fold(CaseStatement::new(), |cases, (key, cells)| {
-                    let is_row = keys::among(table, std::slice::from_ref(key), backend);
-                    cases.case(is_row.into_expr(), column.bind(cells[at].clone()))
+    fn update_statement(&self, rows: &[&(Address, Assignments)]) -> Result<Statement> {
+        let table = self.addresses.table;
+        let values = Vec::from_iter(rows.iter().map(|(_, row)| row.by_name(table)));
+        let mut update = UpdateStatement::new();
+        update.table(table.table_ref());
+        for (&name, first) in values.first().into_iter().flatten() {
+            let each = || values.iter().filter_map(|row| row.get(name));
+            let value: Expr = if each().all(|it| it == first) {
+                first.clone()
+            } else {
+                let cases = rows.iter().zip(each());
+                let cases = cases.fold(CaseStatement::new(), |cases, ((address, _), value)| {
+                    let is_row = self.addresses.at(slice::from_ref(address));
+                    cases.case(is_row.into_expr(), value.clone())
                 });
-            cases.into()
-        };
-        update.value(column.iden(), value);
+                cases.into()
+            };
+            update.value(name.to_owned(), value);
+        }
+        let addresses = Vec::from_iter(rows.iter().map(|(address, _)| address.clone()));
+        update.and_where(self.addresses.at(&addresses).into_expr());
+        db::sendable(&update, self.db.backend())
     }
-    let keys: Vec<Key> = rows.iter().map(|(key, _)| key.clone()).collect();
-    update.and_where(keys::among(table, &keys, backend).into_expr());
-    db::sendable(&update, backend)
-}
 
-pub(crate) async fn delete(db: &Transaction, table: &Table, keys: &[Key]) -> Result<()> {
-    let backend = db.backend();
-    for batch in in_batches(table, keys, backend) {
-        let mut delete = DeleteStatement::new();
-        delete.from_table(table.table_ref());
-        delete.and_where(keys::among(table, batch, backend).into_expr());
-        db.execute_raw(db::sendable(&delete, backend)?).await?;
+    pub(crate) async fn delete(&self, rows: &[Address]) -> Result<()> {
+        let (addresses, backend) = (self.addresses, self.db.backend());
+        for batch in in_batches(rows, backend) {
+            let mut delete = DeleteStatement::new();
+            delete.from_table(addresses.table.table_ref());
+            delete.and_where(addresses.at(batch).into_expr());
+            // A row that a cascade or a view's trigger took is gone without being counted.
+            if self
+                .falls_short(db::sendable(&delete, backend)?, batch.len())
+                .await?
+            {
+                let left = addresses.lock(self.db, (By::Address, batch), Lock::ForDelete);
+                if !left.await?.is_empty() {
+                    return Err(self.passed_over());
+                }
+            }
+        }
+        Ok(())
     }
-    Ok(())
+
+    /// Runs a change of this many rows. It fails if the database counts more.
+    async fn falls_short(&self, change: Statement, rows: usize) -> Result<bool> {
+        match self.db.execute_raw(change).await?.rows_affected() {
+            counted if counted > rows as u64 => Err(self.addresses.shared()),
+            counted => Ok(counted < rows as u64),
+        }
+    }
+
+    pub(crate) fn passed_over(&self) -> Error {
+        Error::wiring(format!(
+            "the database passed over a row of {:?} without an error; see to the table's triggers \
+             and its own row-level security",
+            self.addresses.table.name
+        ))
+    }
 }

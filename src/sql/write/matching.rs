@@ -1,22 +1,20 @@
 //! Finds the rows of a bulk write: those that it permits, filtered by what the user may read.
 
+use std::collections::HashSet;
+
 use sea_orm::{
     Condition, DbBackend, Statement,
     sea_query::{Expr, ExprTrait, LockType, Order, SelectStatement},
 };
 
-use super::{
-    Grants, Lock, in_batches, read_keys, select_keys,
-    survey::{Flags, lock, lock_sqlite},
-};
+use super::{Address, Addresses, By, Grants, Lock, in_batches, survey::Flags};
 use crate::{
     attributes::Coverage,
     error::Result,
     permit::Term,
     sql::{
-        Context, Db, Key, Moment, Test, Transaction,
+        Context, Db, Moment, Test, Transaction,
         draft::mentioned,
-        keys,
         masked::null_unless,
         negated_in::spell_out,
         planner::{Goal, Reach},
@@ -26,14 +24,15 @@ use crate::{
     },
 };
 
-/// Locks the rows that the write permits and the filter matches, and returns their keys in order.
+/// Locks the rows that the write permits and the filter matches, and returns their addresses in
+/// order.
 pub(crate) async fn lock_matching(
     db: &Transaction,
-    write: &Grants,
-    read: &Grants,
+    addresses: &Addresses<'_>,
+    (write, read): (&Grants, &Grants),
     filter: &Condition,
     purpose: Lock,
-) -> Result<Vec<Key>> {
+) -> Result<Vec<Address>> {
     let (table, backend) = (write.decision.table()?, db.backend());
     let words = Words::of(SelectStatement::new().cond_where(filter.clone()), backend)?;
     let policy = write.decision.policy();
@@ -42,6 +41,7 @@ pub(crate) async fn lock_matching(
         return Err(whole_row(&table.name));
     }
     let matching = Matching {
+        addresses,
         write,
         read,
         filter,
@@ -49,26 +49,26 @@ pub(crate) async fn lock_matching(
         filtered: reach::filtered(table, &words),
         backend,
     };
-    if backend == DbBackend::Sqlite {
-        lock_sqlite(db, table).await?;
-    }
-    let statement = Context::planned(db, |context| matching.statement(None, context));
-    let found = read_keys(table, &db.rows(statement.await?).await?)?;
+    let found = matching.all(db).await?;
     if backend == DbBackend::Sqlite {
         return Ok(found);
     }
     // Until its lock is held, a row can stop matching.
-    let locked = lock(db, table, &found, purpose).await?;
+    let locked = addresses.lock(db, (By::Address, &found), purpose).await?;
+    if locked.len() < found.len() {
+        matching.require_gone(db, &found, &locked).await?;
+    }
     let mut still = Vec::with_capacity(locked.len());
-    for batch in in_batches(table, &locked, backend) {
+    for batch in in_batches(&locked, backend) {
         let statement = matching.statement(Some(batch), &mut Context::new(backend))?;
         let rows = db.rows(statement).await?;
-        still.extend(read_keys(table, &rows)?);
+        still.extend(addresses.read(&rows)?);
     }
     Ok(still)
 }
 
 struct Matching<'a> {
+    addresses: &'a Addresses<'a>,
     write: &'a Grants,
     read: &'a Grants,
     filter: &'a Condition,
@@ -80,7 +80,38 @@ struct Matching<'a> {
 }
 
 impl Matching<'_> {
-    fn statement(&self, locked: Option<&[Key]>, context: &mut Context) -> Result<Statement> {
+    async fn all(&self, db: &Transaction) -> Result<Vec<Address>> {
+        let statement = Context::planned(db, |context| self.statement(None, context));
+        self.addresses.read(&db.rows(statement.await?).await?)
+    }
+
+    /// A row that was found and then not locked may have been deleted meanwhile. If it still
+    /// matches, and its address does not find it, that address was not read exactly.
+    async fn require_gone(
+        &self,
+        db: &Transaction,
+        found: &[Address],
+        locked: &[Address],
+    ) -> Result<()> {
+        let mut missing: HashSet<&Address> = found.iter().collect();
+        for address in locked {
+            missing.remove(address);
+        }
+        let mut still = self.all(db).await?;
+        still.retain(|it| missing.contains(it));
+        match self
+            .addresses
+            .find(db, (By::Address, &still), None)
+            .await?
+            .len()
+            < still.len()
+        {
+            true => Err(self.addresses.lost()),
+            false => Ok(()),
+        }
+    }
+
+    fn statement(&self, locked: Option<&[Address]>, context: &mut Context) -> Result<Statement> {
         let table = self.write.decision.table()?;
         let mut flags = Flags::default();
         let (mut rows, mut masked) = (SelectStatement::new(), SelectStatement::new());
@@ -107,6 +138,12 @@ impl Matching<'_> {
             let cell = null_unless(Test::any(shown), raw, self.backend);
             masked.expr_as(cell, column.iden());
         }
+        // The filter sees the rest of an address only as the user may read it.
+        let further = |part| Expr::col((table.iden(), private("address", part)));
+        for (part, column) in self.addresses.columns().enumerate().skip(table.key.len()) {
+            rows.expr_as(table.qualified(column), private("address", part));
+            masked.expr(further(part));
+        }
         let reach = Reach {
             filtered: self.filtered.clone(),
             ..locked
@@ -119,9 +156,14 @@ impl Matching<'_> {
         rows.from(table.table_ref());
         rows.and_where(permitted.into_expr());
         if let Some(locked) = locked {
-            rows.and_where(keys::among(table, locked, self.backend).into_expr());
+            rows.and_where(self.addresses.at(locked).into_expr());
         }
-        let mut select = select_keys(table);
+        let mut select = self
+            .addresses
+            .select_from(|part, column| match part < table.key.len() {
+                true => table.qualified(column),
+                false => further(part),
+            });
         if locked.is_some() && self.backend == DbBackend::MySql {
             // A plain read would come from the snapshot of the caller's transaction.
             for level in [&mut rows, &mut masked, &mut select] {

@@ -1,18 +1,18 @@
-//! Locks rows, and reads them with the terms that hold on each.
+//! Reads rows with the terms that hold on each.
 
 use sea_orm::{
-    ConnectionTrait, DbBackend, QueryResult,
-    sea_query::{Expr, LockType, Order, SelectStatement, UpdateStatement},
+    DbBackend, QueryResult,
+    sea_query::{Expr, LockType, SelectStatement},
 };
 
-use super::{in_batches, read_keys, select_keys};
+use super::{Address, Addresses, By, in_batches};
 use crate::{
     attributes::Mask,
     error::Result,
     permit::{Decision, Term},
-    policy::{ListId, Table},
+    policy::{Column, ListId},
     sql::{
-        Context, Db, Key, Moment, Test, Transaction, db, keys,
+        Context, Db, Key, Moment, Test, keys,
         picker::is_set,
         planner::{Goal, Reach},
         private,
@@ -40,64 +40,11 @@ impl Grants {
     }
 }
 
-/// What the locked rows are about to undergo.
-#[derive(Clone, Copy)]
-pub(crate) enum Lock {
-    ForUpdate,
-    ForDelete,
-}
-
-/// Locks the rows that have these keys, and returns their keys as stored.
-pub(crate) async fn lock(
-    db: &Transaction,
-    table: &Table,
-    keys: &[Key],
-    purpose: Lock,
-) -> Result<Vec<Key>> {
-    let backend = db.backend();
-    if backend == DbBackend::Sqlite {
-        lock_sqlite(db, table).await?;
-        return Ok(keys.to_vec());
-    }
-    let strength = match (backend, purpose) {
-        // Others can go on inserting rows that refer to these.
-        (DbBackend::Postgres, Lock::ForUpdate) => LockType::NoKeyUpdate,
-        _ => LockType::Update,
-    };
-    let mut locked = Vec::new();
-    for batch in in_batches(table, keys, backend) {
-        let mut select = select_keys(table);
-        select.from(table.table_ref()).lock(strength);
-        select.and_where(keys::among(table, batch, backend).into_expr());
-        // In one order, so that two bulk writes queue and do not deadlock.
-        for column in table.key_columns() {
-            select.order_by_expr(table.qualified(column), Order::Asc);
-        }
-        let rows = db.rows(db::sendable(&select, backend)?).await?;
-        locked.extend(read_keys(table, &rows)?);
-    }
-    Ok(locked)
-}
-
-/// SQLite locks the whole database, as a transaction of our own has done already. The caller's
-/// waits for that lock only if it writes before it reads.
-pub(super) async fn lock_sqlite(db: &Transaction, table: &Table) -> Result<()> {
-    if !db.is_own() {
-        let same = table
-            .key_columns()
-            .map(|it| (it.iden(), Expr::col(it.iden())));
-        let mut nothing = UpdateStatement::new();
-        nothing.table(table.table_ref()).values(same);
-        nothing.and_where(Test::Never.into_expr());
-        db.execute_raw(db::sendable(&nothing, db.backend())?)
-            .await?;
-    }
-    Ok(())
-}
-
 /// A row with all its cells, hidden ones too.
 pub(crate) struct Surveyed {
+    /// As the entity's types read it.
     pub(crate) key: Key,
+    pub(crate) address: Address,
     pub(crate) row: QueryResult,
     /// Which terms of the write hold.
     pub(crate) writable: Vec<bool>,
@@ -105,21 +52,36 @@ pub(crate) struct Surveyed {
     pub(crate) readable: Vec<bool>,
 }
 
+impl Surveyed {
+    pub(crate) fn is_writable(&self) -> bool {
+        self.writable.contains(&true)
+    }
+
+    pub(crate) fn is_readable(&self) -> bool {
+        self.readable.contains(&true)
+    }
+}
+
+/// Something more to select of each row, and its name.
+pub(crate) type Extra = (Expr, String);
+
 pub(crate) struct Survey<'a> {
+    pub(crate) addresses: &'a Addresses<'a>,
     pub(crate) write: &'a Grants,
     pub(crate) read: &'a Grants,
     pub(crate) when: Moment,
     /// Whether this transaction holds the rows' locks.
     pub(crate) locked: bool,
+    pub(crate) extras: Vec<Extra>,
 }
 
 impl Survey<'_> {
-    /// A statement of its own after [`lock`], since one that waits for a lock goes on to evaluate
+    /// A statement of its own after the lock, since one that waits for a lock goes on to evaluate
     /// its subqueries on the data from before the wait.
-    pub(crate) async fn of(&self, db: &dyn Db, keys: &[Key]) -> Result<Vec<Surveyed>> {
-        let (table, backend) = (self.write.decision.table()?, db.backend());
+    pub(crate) async fn of(&self, db: &dyn Db, (by, keys): (By, &[Key])) -> Result<Vec<Surveyed>> {
+        let (table, backend) = (self.addresses.table, db.backend());
         let mut found = Vec::with_capacity(keys.len());
-        for batch in in_batches(table, keys, backend) {
+        for batch in in_batches(keys, backend) {
             let (mut context, mut flags) = (Context::new(backend), Flags::default());
             let goal = Goal::of_keys(batch.len());
             context.expect(goal);
@@ -130,6 +92,9 @@ impl Survey<'_> {
             for column in &table.columns {
                 select.expr_as((column.select_as)(table.qualified(column)), column.iden());
             }
+            for (extra, name) in &self.extras {
+                select.expr_as(extra.clone(), name.clone());
+            }
             let decision = &self.write.decision;
             let (names, _) = flags.select(
                 &mut select,
@@ -139,7 +104,7 @@ impl Survey<'_> {
                 &mut context,
             );
             select.from(table.table_ref());
-            select.and_where(keys::among(table, batch, backend).into_expr());
+            select.and_where(self.addresses.test(by, batch).into_expr());
             if self.locked && backend == DbBackend::MySql {
                 // A plain read would come from the snapshot of the caller's transaction.
                 select.lock(LockType::Update);
@@ -151,8 +116,10 @@ impl Survey<'_> {
                     let needs = needs.as_ref();
                     needs.is_some_and(|it| it.iter().all(|&at| set.get(at) == Some(&true)))
                 };
+                let name = |_, column: &Column| column.name.clone();
                 found.push(Surveyed {
-                    key: keys::read(table, &row, |_, column| column.name.clone())?,
+                    key: keys::read(table, &row, name)?,
+                    address: self.addresses.read_as(&row, name)?,
                     writable: write.iter().map(holds).collect(),
                     readable: read.iter().map(holds).collect(),
                     row,

@@ -9,13 +9,14 @@ use serde_json::{Value, json};
 use super::{CRUD, assert_forbidden, patch, stored};
 use crate::{
     fixture::{Outcome, User, entity, user},
-    support::{Db, on_each_database},
+    support::{Db, Kind, on_each_database},
 };
 
 on_each_database!(
     forbidden_parts_are_neither_changed_nor_erased,
     a_typed_column_keeps_the_parts_that_its_type_defaults_or_lacks,
     parts_stay_bound_to_the_rule_that_grants_them,
+    forbidden_numbers_keep_every_digit,
     a_value_that_is_stripped_whole_leaves_the_columns_default,
 );
 
@@ -113,6 +114,46 @@ async fn a_typed_column_keeps_the_parts_that_its_type_defaults_or_lacks(db: &Db)
         .await?;
     let expected = json!({"note": "new", "cost": 1, "legacy": true});
     assert_eq!(raw(db, 1, order::Column::Typed).await, expected);
+    Ok(())
+}
+
+async fn forbidden_numbers_keep_every_digit(db: &Db) -> Outcome {
+    const NUMBERS: [&str; 3] = [
+        "12345678901234567.89",
+        "123456789012345678901234567890",
+        "0.10",
+    ];
+    let ([_, _, update, _], conn) = (orders(db, &["CLERK"]).await, db.conn());
+    let [cost, large, rate] = NUMBERS;
+    // MySQL keeps such digits only in a value that it has built itself.
+    let value = match db.kind() {
+        Kind::MySql => format!(
+            "JSON_OBJECT('note', 'old', 'cost', {cost}, 'a\"b', JSON_ARRAY({large}, JSON_OBJECT('r', {rate})))"
+        ),
+        _ => format!(r#"'{{"note": "old", "cost": {cost}, "a\"b": [{large}, {{"r": {rate}}}]}}'"#),
+    };
+    db.run(format!("UPDATE orders SET free = {value}")).await;
+    let noted = |note: &str| patch(json!({"free": {"note": note}}));
+    update.update(conn, 1, noted("one")).await?;
+    update
+        .update_many(conn, [(1, noted("new1")), (2, noted("new2"))])
+        .await?;
+
+    let text = if db.kind() == Kind::MySql {
+        "CHAR"
+    } else {
+        "text"
+    };
+    for id in [1, 2] {
+        let cell = order::Entity::find_by_id(id).select_only();
+        let cell = cell.expr(sea_orm::ExprTrait::cast_as(
+            order::Column::Free.into_expr(),
+            text,
+        ));
+        let stored: String = cell.into_tuple().one(conn).await?.ok_or("no row")?;
+        assert!(stored.contains(&format!("new{id}")), "{stored}");
+        assert!(NUMBERS.iter().all(|it| stored.contains(it)), "{stored}");
+    }
     Ok(())
 }
 

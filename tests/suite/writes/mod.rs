@@ -3,15 +3,19 @@
 mod audit;
 mod basics;
 mod bulk;
+mod evidence;
 mod faults;
 mod hidden;
 mod hooks;
 mod json_columns;
+mod odd_keys;
 mod patches;
 mod property;
 mod races;
 mod random;
+mod repeated_keys;
 mod row_security;
+mod tables;
 mod types;
 mod verdict;
 
