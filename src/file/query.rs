@@ -93,7 +93,7 @@ impl TableQuery {
 
     /// How many rows [`stream`](Self::stream) would give.
     pub async fn count(&self, db: &impl ConnectionTrait) -> Result<u64> {
-        let all = self.query.count(db).await?;
+        let all = self.query.count(db, Projection::default()).await?;
         Ok(self.limit.map_or(all, |limit| limit.min(all)))
     }
 

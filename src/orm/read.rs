@@ -53,8 +53,8 @@ impl<E: EntityTrait, M: FromQueryResult + Serialize + Send> Permitted<E, M> {
 
     /// How many rows there are, whatever the query's `limit` and `offset`.
     pub async fn count(self, db: &impl ConnectionTrait) -> Result<u64> {
-        self.prepare(db).await?;
-        self.query.count(db).await
+        let projection = self.prepare(db).await?;
+        self.query.count(db, projection).await
     }
 
     /// Whether there is a row.

@@ -4,12 +4,17 @@ use std::{fmt, str::FromStr};
 
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use sea_orm::{
-    DbBackend, QueryResult,
-    sea_query::{ArrayType, ExprTrait},
+    DbBackend, Order, QueryResult,
+    sea_query::{
+        ArrayType, Asterisk, Expr, ExprTrait, Frame, FrameType, OverStatement, SelectExpr,
+        SelectStatement, WindowStatement,
+    },
 };
 use serde::{Deserialize, Serialize};
 
-use super::{Sort, Test, draft::Draft, order::ordinal, private, value};
+use super::{
+    Context, Sort, Test, draft::Draft, order::ordinal, picker, private, read::MOST_ROWS, value,
+};
 use crate::{
     error::{Error, Result},
     policy::Column,
@@ -32,6 +37,8 @@ pub struct Cursor {
 pub(super) struct Keyset {
     told: Vec<(Sort, ArrayType)>,
     /// Whether the told sorts include the whole key.
+    has_key: bool,
+    /// Whether no two rows are level in them.
     identifies: bool,
     after: Option<Cursor>,
 }
@@ -41,8 +48,12 @@ fn foreign() -> Error {
 }
 
 impl Draft {
-    /// Orders the rows, and keeps those after the cursor.
-    pub(super) fn add_keyset(&mut self, after: Option<&Cursor>) -> Result<Keyset> {
+    /// Orders the rows, and keeps those after the cursor. `shown` is what they compute.
+    pub(super) fn add_keyset(
+        &mut self,
+        after: Option<&Cursor>,
+        shown: &[SelectExpr],
+    ) -> Result<Keyset> {
         if self.words.has_clause(&["order"]) {
             return Err(Error::wiring(
                 "a keyset page has to know its order; use `sort_asc` or `sort_desc`, not `order_by`",
@@ -50,8 +61,12 @@ impl Draft {
         }
         self.make_order_total();
         self.add_order();
+        let repeats_rows = self.order_by_joined(shown);
         let table = self.table.clone();
-        let sorts = self.sorts.iter().copied();
+        // Passing over the row that stands for several would bring up another of them. Such a
+        // list has only a count of the rows that were passed.
+        let is_filterable = !self.chooses_among_like_rows();
+        let sorts = self.sorts.iter().copied().filter(|_| is_filterable);
         let sorts: Vec<_> = sorts
             .take_while(|it| self.is_open_to_clients(it.column))
             .collect();
@@ -64,27 +79,38 @@ impl Draft {
                     "a cursor cannot hold {name:?}; sort by another"
                 )));
             }
-            let cell = (column.select_as)(self.masked.cell(sort.column));
+            let mut cell = (column.select_as)(self.masked.cell(sort.column));
+            if self.backend == DbBackend::Postgres && column.value_type == ArrayType::String {
+                // A `char(n)` is compared with bound text less its padding.
+                cell = cell.cast_as("text");
+            }
             self.select.expr_as(cell, private("sort", at));
             told.push((sort, kind_in_cursor(column, self.backend)));
         }
+        let has_key = told.len() == self.sorts.len();
         let keyset = Keyset {
-            identifies: told.len() == self.sorts.len(),
+            has_key,
+            identifies: has_key && !repeats_rows,
             after: after.cloned(),
             told,
         };
         self.select.reset_offset();
         if let Some(cursor) = after {
-            let rest = self.rows_after(&keyset, cursor)?;
-            self.restrict(rest);
-            if !keyset.identifies {
-                self.select.offset(cursor.ties);
+            let later = self.rows_after(&keyset, cursor, Test::Never)?;
+            if keyset.passes_ties(cursor) {
+                self.restrict(later);
+            } else {
+                let level_or_later = self.rows_after(&keyset, cursor, Test::Always)?;
+                self.restrict(level_or_later);
+                self.select.offset(Ord::min(cursor.ties, MOST_ROWS));
+                self.select.expr_as(later.into_flag(), private("later", 0));
             }
         }
         Ok(keyset)
     }
 
-    fn rows_after(&mut self, keyset: &Keyset, cursor: &Cursor) -> Result<Test> {
+    /// `level` is the answer for the rows that tie with the cursor.
+    fn rows_after(&mut self, keyset: &Keyset, cursor: &Cursor, level: Test) -> Result<Test> {
         let ours = keyset
             .told
             .iter()
@@ -93,11 +119,7 @@ impl Draft {
             return Err(foreign());
         }
         // From the last sort to the first: later in this one, or level in it and later in the rest.
-        let mut rest = if keyset.identifies {
-            Test::Never
-        } else {
-            Test::Always
-        };
+        let mut rest = level;
         let table = self.table.clone();
         for ((sort, kind), (.., text)) in keyset.told.iter().zip(&cursor.values).rev() {
             let column = table.columns.get(sort.column).ok_or_else(foreign)?;
@@ -140,24 +162,55 @@ fn kind_in_cursor(column: &Column, backend: DbBackend) -> ArrayType {
 }
 
 impl Keyset {
-    /// The cursor after the last of a page's rows.
+    /// Whether every row that ties with the cursor is behind it.
+    fn passes_ties(&self, cursor: &Cursor) -> bool {
+        self.identifies || self.has_key && cursor.ties == 0
+    }
+
+    /// The statement, in which each row has its place among the rows of the page that it ties with.
+    /// Only the database can tell which do: `Bob` may tie with `bob`, and `0.0` does with `-0.0`.
+    pub(super) fn finish(&self, mut draft: Draft, context: &mut Context) -> SelectStatement {
+        if self.identifies || self.told.is_empty() {
+            return draft.finish(context);
+        }
+        let (mut page, mut ties) = (SelectStatement::new(), WindowStatement::new());
+        for (at, mut term) in std::mem::take(&mut draft.order).into_iter().enumerate() {
+            let name = private("term", at);
+            let value = std::mem::replace(&mut term.value, Expr::col(name.clone()));
+            draft.select.expr_as(value, name);
+            if at < self.told.len() {
+                term.add_to(&mut page);
+                ties.add_partition_by(term.value);
+            } else {
+                term.add_to(&mut ties);
+            }
+        }
+        ties.frame_start(FrameType::Rows, Frame::UnboundedPreceding);
+        page.column(Asterisk)
+            .expr_window_as(Expr::col(Asterisk).count(), ties, private("place", 0))
+            .from_subquery(draft.finish(context), private("page", 0))
+            .order_by(private("place", 0), Order::Asc)
+            .take()
+    }
+
+    /// The cursor after a page, given its rows and the one that follows them.
     pub(super) fn after(&self, rows: &[QueryResult]) -> Result<Option<Cursor>> {
-        let mut rows = rows.iter().rev();
-        let Some(values) = rows.next().map(|row| self.values(row)).transpose()? else {
+        let [.., last, next] = rows else {
             return Ok(None);
         };
-        if self.identifies {
-            return Ok(Some(Cursor { values, ties: 0 }));
-        }
-        let mut ties = 1;
-        for row in rows {
-            if self.values(row)? != values {
-                return Ok(Some(Cursor { values, ties }));
-            }
-            ties += 1;
-        }
-        let earlier = self.after.as_ref().filter(|cursor| cursor.values == values);
-        let ties = ties.saturating_add(earlier.map_or(0, |cursor| cursor.ties));
+        let place = |row| picker::count(row, &private("place", 0));
+        let skipping = self.after.as_ref().filter(|it| !self.passes_ties(it));
+        let skipped = skipping.map_or(0, |cursor| cursor.ties);
+        let ties = if self.told.is_empty() {
+            skipped.saturating_add(rows.len() as u64 - 1)
+        } else if self.identifies || self.has_key && place(next)? == 1 {
+            0
+        } else if skipping.is_none() || picker::is_set(last, &private("later", 0))? {
+            place(last)?
+        } else {
+            skipped.saturating_add(place(last)?)
+        };
+        let values = self.values(last)?;
         Ok(Some(Cursor { values, ties }))
     }
 

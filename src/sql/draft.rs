@@ -8,7 +8,15 @@ use sea_orm::{
 };
 
 use super::{
-    Context, Query, Sort, Test, keys, link::Joined, masked::MaskedTable, planner::Reach, reach,
+    Context, Query, Sort, Test,
+    clauses::Clauses,
+    keys,
+    link::Joined,
+    masked::MaskedTable,
+    merging::{Merging, Presort, presorted},
+    order::Term,
+    planner::{Goal, Reach},
+    reach,
     reader::Words,
 };
 use crate::{
@@ -22,11 +30,17 @@ pub(super) struct Draft {
     pub(super) select: SelectStatement,
     /// Of the caller's part alone.
     pub(super) words: Words,
+    /// Of the caller's statement as it was given.
+    pub(super) clauses: Clauses,
+    pub(super) merging: Merging,
+    pub(super) presort: Presort,
     pub(super) masked: MaskedTable,
     pub(super) table: Arc<Table>,
     pub(super) backend: DbBackend,
     /// The client's and then the caller's, not yet in `select`.
     pub(super) sorts: Vec<Sort>,
+    /// What has been added to the order of `select`.
+    pub(super) order: Vec<Term>,
     pub(super) joined: Vec<Joined>,
     pub(super) reach: Reach,
 }
@@ -78,8 +92,13 @@ impl Draft {
                 table.name
             )));
         }
-        select.from_clear().clear_selects().exprs(list);
+        select.from_clear().clear_selects().exprs(list.clone());
 
+        let clauses = Clauses::of(&query.select, backend);
+        if let Some(lock) = &clauses.lock {
+            // `FOR UPDATE OF` reads no table. `finish` puts the names back.
+            lock.with_tables(Vec::new()).put_on(&mut select);
+        }
         let words = Words::of_query(&mut select, backend)?;
         let policy = query.decision.policy();
         words.refuse_unscoped(policy, &query.unscoped, &mut context.doubts)?;
@@ -90,9 +109,13 @@ impl Draft {
             select,
             masked: MaskedTable::new(&query.decision, context)?,
             words,
+            clauses,
+            merging: Merging::None,
+            presort: Presort::None,
             table,
             backend,
             sorts: Vec::new(),
+            order: Vec::new(),
             joined: Vec::new(),
         };
         draft.serve(query, &draft.words.clone(), context)?;
@@ -101,8 +124,19 @@ impl Draft {
         }
         draft.add_listing(query)?;
         draft.sorts.extend(&query.sorts);
+        draft.keep_order_of_enums();
+        draft.find_merging(&list);
         draft.add_links(query, context)?;
+        draft.complete_groups()?;
         Ok(draft)
+    }
+
+    /// The select list so far.
+    pub(super) fn list(&mut self) -> Vec<SelectExpr> {
+        let mut list = Vec::new();
+        self.select
+            .exprs_mut_for_each(|item| list.push(item.clone()));
+        list
     }
 
     pub(super) fn restrict(&mut self, test: Test) {
@@ -142,9 +176,7 @@ impl Draft {
         if keys.is_empty() {
             return Ok(());
         }
-        let mut list = Vec::new();
-        self.select
-            .exprs_mut_for_each(|item| list.push(item.clone()));
+        let mut list = self.list();
         let is_grouped = self.words.has_clause(&["group"]);
         for item in &mut list {
             let at = column_of(&self.table, &item.expr).filter(|at| hidden.contains(at));
@@ -162,7 +194,16 @@ impl Draft {
     }
 
     pub(super) fn finish(mut self, context: &mut Context) -> SelectStatement {
-        let masked = self.masked.build(self.reach, context);
+        self.add_lock();
+        let lock = self.lock_within(&self.table.name);
+        let presort = self.presort.covers(&self.masked).then(|| self.own_filter());
+        if presort.is_some() && self.backend != DbBackend::Postgres {
+            self.aim_at(Goal::All);
+        }
+        let mut masked = self.masked.build(self.reach, lock, context);
+        if let Some(filter) = presort {
+            masked = presorted(masked, &self.table, filter, self.backend);
+        }
         self.select.from_subquery(masked, self.table.iden());
         self.select
     }

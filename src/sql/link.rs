@@ -1,20 +1,26 @@
 //! Relations between permitted queries. Each side joins through its own masked table, so a hidden
 //! foreign key links nothing.
 
+use std::{borrow::Cow, sync::Arc};
+
 use sea_orm::{
-    Condition, JoinType, RelationDef,
-    sea_query::{Asterisk, Expr, ExprTrait, IntoIden, SelectStatement, TableRef},
+    Condition, Identity, JoinType, RelationDef,
+    sea_query::{Asterisk, ConditionType, Expr, ExprTrait, IntoIden, SelectStatement, TableRef},
 };
 
 use super::{
     Context, Query, Test,
     draft::{Draft, mentioned},
+    merging::{Presort, keep_order},
     planner::Goal,
     private,
     reader::Words,
     rows::whole_row,
 };
-use crate::error::{Error, Result};
+use crate::{
+    error::{Error, Result},
+    policy::Table,
+};
 
 const VIA: &str = "_via";
 const OTHER: &str = "_related";
@@ -51,7 +57,13 @@ pub(crate) enum Purpose {
 /// A table that the caller's SQL can read through a join.
 pub(super) struct Joined {
     pub(super) alias: String,
+    pub(super) table: Arc<Table>,
     pub(super) hidden_keys: Vec<String>,
+    pub(super) join: JoinType,
+    /// Whether a row of the query's table settles which row of this one it is joined with.
+    pub(super) is_single: bool,
+    /// The same the other way round.
+    pub(super) has_one_origin: bool,
 }
 
 impl Purpose {
@@ -73,6 +85,14 @@ impl Link {
             _ => None,
         };
         junction.into_iter().chain([self.other.as_ref()])
+    }
+
+    /// Whether these columns of the relation, which are the table's, find one of its rows at most.
+    fn joins_by_key(&self, columns: &Identity, table: &Table) -> bool {
+        let mut key = table.key_columns();
+        self.junction.is_none()
+            && self.first.condition_type == ConditionType::All
+            && key.all(|part| columns.iter().any(|it| it.inner() == part.name))
     }
 
     /// The other side's query, with the same way walked backwards to `origin`.
@@ -125,9 +145,23 @@ impl Draft {
                 Purpose::Join(join, _) => *join,
                 Purpose::Origin => JoinType::InnerJoin,
             };
-            for (table, on) in self.chain(query, at, link, purpose.alias(), context)? {
-                self.select.join(join, table, on);
+            let mut chain = self.chain(query, at, link, Some(join), context)?;
+            let Some(last) = chain.pop() else { continue };
+            if let Some((junction, on)) = chain.pop() {
+                // A row of the junction that leads to no permitted row must not show as a row of
+                // NULLs, on either side.
+                match join {
+                    JoinType::LeftJoin | JoinType::FullOuterJoin => {
+                        let mut onward = correlated(vec![last.clone()]);
+                        let leads_on = Expr::exists(onward.expr(Expr::Constant(1.into())).take());
+                        let on = Condition::all().add(on).add(leads_on);
+                        self.select.left_join(junction, on)
+                    }
+                    JoinType::RightJoin => self.select.inner_join(junction, on),
+                    _ => self.select.join(join, junction, on),
+                };
             }
+            self.select.join(join, last.0, last.1);
         }
         Ok(())
     }
@@ -154,15 +188,17 @@ impl Draft {
         Ok(())
     }
 
-    /// `alias` is the caller's name for the other side, where the caller's SQL can read it.
+    /// `join` is `None` for the tables of a subquery.
     pub(super) fn chain(
         &mut self,
         query: &Query,
         at: usize,
         link: &Link,
-        alias: Option<&String>,
+        join: Option<JoinType>,
         context: &mut Context,
     ) -> Result<Chain> {
+        // The caller's name for the other side, where the caller's SQL can read it.
+        let alias = query.links.get(at).and_then(|it| it.0.alias());
         let own = self.table.name.clone();
         let (via, other) = (format!("{VIA}{at}"), format!("{OTHER}{at}"));
         let far = link.other.decision.table()?;
@@ -184,6 +220,13 @@ impl Draft {
         }
         let next = if link.junction.is_some() { &via } else { other };
         let (first_on, first) = self.tie(query, &link.first, [&own, next], context)?;
+        let view = |side: &Query, alias: &str, readers: &[&Words], context: &mut Context| {
+            let (side, presort) = match join {
+                Some(_) => (self.locking(side, alias), self.presort),
+                None => (Cow::Borrowed(side), Presort::None),
+            };
+            view(&side, alias, readers, presort, context)
+        };
         let mut chain = Chain::new();
         let (last_on, last) = match &link.junction {
             None => (first_on, None),
@@ -201,12 +244,23 @@ impl Draft {
         };
         let mut readers = vec![last.as_ref().unwrap_or(&first)];
         readers.extend(alias.map(|_| &self.words));
-        let (table, joined) = view(&link.other, other, &readers, context)?;
+        let (table, hidden_keys) = view(&link.other, other, &readers, context)?;
         chain.push((table, last_on));
-        if !joined.hidden_keys.is_empty() && readers.iter().any(|it| it.uses_row(other, far)) {
+        if !hidden_keys.is_empty() && readers.iter().any(|it| it.uses_row(other, far)) {
             return Err(whole_row(other));
         }
-        self.joined.extend(alias.map(|_| joined));
+        if let Some((alias, join)) = alias.zip(join) {
+            let is_inner = matches!(join, JoinType::Join | JoinType::InnerJoin);
+            self.joined.push(Joined {
+                alias: alias.clone(),
+                table: Arc::clone(far),
+                hidden_keys,
+                join,
+                is_single: (is_inner || join == JoinType::LeftJoin)
+                    && link.joins_by_key(&link.first.to_col, far),
+                has_one_origin: is_inner && link.joins_by_key(&link.first.from_col, &self.table),
+            });
+        }
         for words in [&first].into_iter().chain(&last) {
             self.serve(query, words, context)?;
         }
@@ -242,13 +296,15 @@ fn open(query: &Query, table: &TableRef, context: &mut Context) -> Result<TableR
     Ok(table.clone())
 }
 
-/// A query as a table with its key and the columns that the readers mention, masked.
+/// A query as a table with its key and the columns that the readers mention, masked, and the names
+/// of its hidden key columns.
 fn view(
     query: &Query,
     alias: &str,
     readers: &[&Words],
+    presort: Presort,
     context: &mut Context,
-) -> Result<(TableRef, Joined)> {
+) -> Result<(TableRef, Vec<String>)> {
     let mut draft = Draft::new(query, Vec::new(), context)?;
     draft.refuse_merged_rows()?;
     let (table, mut hidden_keys) = (draft.table.clone(), Vec::new());
@@ -263,12 +319,18 @@ fn view(
             hidden_keys.push(column.name.clone());
         }
     }
-    if draft.words.has_clause(&["limit"]) {
+    let is_presorted = presort.covers(&draft.masked);
+    if is_presorted || draft.order_chooses_rows() {
         draft.make_order_total();
         draft.add_order();
     }
+    if is_presorted && draft.clauses.limit.is_none() {
+        keep_order(&mut draft.select, draft.backend);
+    }
     draft.aim_at(Goal::Found);
-    let alias = alias.to_owned();
-    let view = TableRef::SubQuery(Box::new(draft.finish(context)), alias.clone().into_iden());
-    Ok((view, Joined { alias, hidden_keys }))
+    let view = TableRef::SubQuery(
+        Box::new(draft.finish(context)),
+        alias.to_owned().into_iden(),
+    );
+    Ok((view, hidden_keys))
 }

@@ -14,7 +14,15 @@ use sea_orm::{
     sea_query::{DynIden, Expr, ExprTrait, SelectStatement},
 };
 
-use super::{Context, Test, Visibility, planner::Reach, private, visibility::RowTests};
+use super::{
+    Context, Test, Visibility,
+    collation::with_collations,
+    hints,
+    lock::Lock,
+    planner::{Goal, Reach},
+    private,
+    visibility::RowTests,
+};
 use crate::{error::Result, permit::Decision, policy::Table};
 
 /// The first few of the names that every statement has, which then need no copying.
@@ -108,7 +116,12 @@ impl MaskedTable {
         self.qualified(name)
     }
 
-    pub(super) fn build(mut self, mut reach: Reach, context: &mut Context) -> SelectStatement {
+    pub(super) fn build(
+        mut self,
+        mut reach: Reach,
+        lock: Option<Lock>,
+        context: &mut Context,
+    ) -> SelectStatement {
         let (mut rows, mut carried) = (SelectStatement::new(), Vec::new());
         for (at, column) in self.table.columns.iter().enumerate() {
             let is_carried = self.is_plain(at) || self.carries_raw;
@@ -145,6 +158,14 @@ impl MaskedTable {
             Test::Always => &mut rows,
             filter => rows.and_where(filter.into_expr()),
         };
+        let may_sort = !matches!(reach.goal, Goal::Row | Goal::Count);
+        let mut columns = self.table.columns.iter();
+        if context.backend() == DbBackend::MySql && may_sort && columns.any(|it| it.has_parts()) {
+            hints::add(&mut rows, hints::ROOM_TO_SORT_JSON);
+        }
+        if let Some(lock) = &lock {
+            lock.put_on(&mut rows);
+        }
         if self.masked.is_empty() {
             return rows;
         }
@@ -157,7 +178,11 @@ impl MaskedTable {
                 self.shown_name(column),
             );
         }
-        masked.from_subquery(rows, self.table.iden()).take()
+        if lock.is_some() {
+            hints::add(&mut masked, hints::MERGE);
+        }
+        masked.from_subquery(rows, self.table.iden());
+        with_collations(masked, &self.table, context.backend())
     }
 
     fn mask(&self, column: usize, backend: DbBackend) -> Expr {
@@ -191,7 +216,7 @@ impl MaskedTable {
     }
 }
 
-/// A cell where the test passes, and NULL elsewhere.
+/// A cell where the test passes, and NULL elsewhere. Its table has to go through [`with_collations`].
 pub(super) fn null_unless(shown: Test, raw: Expr, backend: DbBackend) -> Expr {
     match backend {
         // A CASE would lose the column's affinity, and with it how bound values compare.

@@ -5,20 +5,27 @@
 //! A [`Picker`] then turns the flags of each row into that row's masks.
 
 mod attributes;
+mod calls;
+mod clauses;
 mod client;
+mod collation;
 mod context;
 mod correlation;
 mod cursor;
 mod db;
+mod distinct;
 mod draft;
 mod explain;
 mod galera;
-
+mod grouping;
+mod hints;
 pub(crate) mod keys;
 mod limit;
 mod link;
 mod listing;
+mod lock;
 mod masked;
+mod merging;
 pub(crate) mod negated_in;
 mod order;
 mod outputs;
@@ -32,6 +39,7 @@ pub(crate) mod reader;
 mod rows;
 mod stored;
 mod test;
+mod ties;
 mod transaction;
 pub(crate) mod value;
 mod visibility;

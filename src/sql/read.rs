@@ -2,14 +2,16 @@
 
 use sea_orm::{
     QueryResult, Statement,
-    sea_query::{Asterisk, Expr, ExprTrait, SelectStatement},
+    sea_query::{Asterisk, Expr, ExprTrait, SelectExpr, SelectStatement},
 };
 use tracing::Instrument;
 
 use super::{
     Context, Cursor, Db, Picker, Purpose, Query,
+    clauses::Clauses,
     cursor::Keyset,
     draft::{Draft, beyond_columns, select_list},
+    merging::Presort,
     picker,
     planner::{Goal, Order},
     private,
@@ -18,7 +20,7 @@ use super::{
 use crate::error::{Error, Result};
 
 /// The largest LIMIT and OFFSET that every database takes.
-const MOST_ROWS: u64 = i64::MAX.unsigned_abs();
+pub(super) const MOST_ROWS: u64 = i64::MAX.unsigned_abs();
 
 /// What is read of each row that will be picked.
 #[derive(Debug, Clone, Copy, Default)]
@@ -88,7 +90,7 @@ impl Query {
         let total = if is_last {
             offset + found
         } else {
-            self.count(db).await?
+            self.unlocked().count(db, of).await?
         };
         Ok((rows, total))
     }
@@ -105,8 +107,9 @@ impl Query {
         let (mut rows, keyset) = self.fetch(db, of, Window::After { cursor, limit }).await?;
         let next = match keyset.filter(|_| rows.rows.len() as u64 == limit) {
             Some(keyset) => {
+                let next = keyset.after(&rows.rows)?;
                 rows.rows.pop();
-                keyset.after(&rows.rows)?
+                next
             }
             None => None,
         };
@@ -114,15 +117,29 @@ impl Query {
     }
 
     /// How many rows there are, whatever the query's own LIMIT and OFFSET.
-    pub(crate) async fn count(&self, db: &dyn Db) -> Result<u64> {
+    pub(crate) async fn count(&self, db: &dyn Db, of: Projection) -> Result<u64> {
         let name = private("count", 0);
-        let statement = self.planned(db, |context| self.counting(&name, context));
+        let statement = self.planned(db, |context| self.counting(of, &name, context));
         let rows = self.send(db, statement.await?).await?;
         rows.first().map_or(Ok(0), |row| picker::count(row, &name))
     }
 
-    fn counting(&self, name: &str, context: &mut Context) -> Result<Statement> {
-        let (mut counted, is_selective) = self.bare(Goal::Count, context)?;
+    fn counting(&self, of: Projection, name: &str, context: &mut Context) -> Result<Statement> {
+        let clauses = of
+            .partial
+            .then(|| Clauses::of(&self.select, context.backend()));
+        // Which partial models are alike depends on all that is added to them.
+        let (mut counted, is_selective) =
+            match clauses.is_some_and(|it| it.is_distinct && it.groups.is_empty()) {
+                true => (
+                    self.picking(of, Window::All, context)?
+                        .0
+                        .clear_order_by()
+                        .take(),
+                    true,
+                ),
+                false => self.bare(Goal::Count, context)?,
+            };
         counted.reset_limit().reset_offset();
         let mut select = match is_selective {
             true => SelectStatement::new()
@@ -148,7 +165,7 @@ impl Query {
         let statement = self.planned(db, |context| {
             let mut draft = Draft::new(self, spelt_out(self)?, context)?;
             draft.hide_keys()?;
-            draft.add_order();
+            draft.order_values(first_only);
             if first_only {
                 draft.select.limit(1);
             }
@@ -204,8 +221,16 @@ impl Query {
                 .select
                 .expr_as(Expr::Constant(1.into()), private("one", 0));
         }
+        if is_distinct && !is_whole_row {
+            draft.hide_keys()?;
+        }
         draft.select.clear_order_by();
-        let is_selective = !is_whole_row || is_distinct || draft.words.merges_rows();
+        draft.presort = Presort::None;
+        // PostgreSQL locks no rows beside an aggregate.
+        let is_selective = !is_whole_row
+            || is_distinct
+            || draft.words.merges_rows()
+            || draft.clauses.lock.is_some();
         draft.aim_at(goal);
         Ok((draft.finish(context), is_selective))
     }
@@ -216,8 +241,11 @@ impl Query {
         of: Projection,
         window: Window<'_>,
     ) -> Result<(Statement, Picker, Option<Keyset>)> {
-        self.planned(db, |context| self.picking(of, window, context))
-            .await
+        let picked = self.planned(db, |context| {
+            let (select, picker, keyset) = self.picking(of, window, context)?;
+            Ok((context.finish(select)?, picker, keyset))
+        });
+        picked.await
     }
 
     fn picking(
@@ -225,7 +253,7 @@ impl Query {
         of: Projection,
         window: Window<'_>,
         context: &mut Context,
-    ) -> Result<(Statement, Picker, Option<Keyset>)> {
+    ) -> Result<(SelectStatement, Picker, Option<Keyset>)> {
         let (list, raw) = self.split_list(of)?;
         let mut draft = Draft::new(self, list, context)?;
         draft.refuse_merged_rows()?;
@@ -237,20 +265,33 @@ impl Query {
             ));
         }
         draft.hide_keys()?;
-        let keyset = self.add_window(&mut draft, window)?;
+        let computed = draft.list();
+        draft.select_links(self, context)?;
+        let likeness = draft.take_distinct(self, of, &raw)?;
+        // Only a partial model shows what it has from the rows that it is joined with.
+        let shown = if of.partial { &computed[..] } else { &[] };
+        let keyset = self.add_window(&mut draft, window, shown)?;
         draft.aim_at_rows(match window {
             Window::All => None,
             Window::First => Some(1),
             Window::Slice { offset, limit } => Some(offset.saturating_add(limit)),
             Window::After { limit, .. } => Some(limit),
         });
-        draft.select_links(self, context)?;
         let picker = self.add_outputs(&mut draft, of, raw, context)?;
-        let select = draft.finish(context);
-        Ok((context.finish(select)?, picker, keyset))
+        let select = match (likeness, &keyset) {
+            (Some(likeness), _) => likeness.finish(draft, context),
+            (None, Some(keyset)) => keyset.finish(draft, context),
+            (None, None) => draft.finish(context),
+        };
+        Ok((select, picker, keyset))
     }
 
-    fn add_window(&self, draft: &mut Draft, window: Window<'_>) -> Result<Option<Keyset>> {
+    fn add_window(
+        &self,
+        draft: &mut Draft,
+        window: Window<'_>,
+        shown: &[SelectExpr],
+    ) -> Result<Option<Keyset>> {
         let is_related = self.links.iter().any(|it| matches!(it.0, Purpose::Origin));
         if is_related && draft.words.has_clause(&["limit", "offset"]) {
             return Err(Error::wiring(
@@ -260,12 +301,16 @@ impl Query {
         }
         if let Window::After { cursor, limit } = window {
             draft.select.limit(limit);
-            return draft.add_keyset(cursor).map(Some);
+            return draft.add_keyset(cursor, shown).map(Some);
         }
         if is_related || !draft.sorts.is_empty() || matches!(window, Window::Slice { .. }) {
             draft.make_order_total();
         }
-        draft.add_order();
+        let is_lookup = self.keys.as_ref().is_some_and(|it| it.len() == 1) && shown.is_empty();
+        match is_lookup {
+            true => draft.add_order(),
+            false => draft.order_rows(shown, !matches!(window, Window::All)),
+        }
         match window {
             Window::First => draft.select.limit(1),
             Window::Slice { offset, limit } => draft.select.limit(limit).offset(offset),

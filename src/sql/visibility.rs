@@ -86,6 +86,13 @@ impl Visibility {
         self.everywhere(field) || self.flags_showing(field).next().is_some()
     }
 
+    /// Whether a row could show some of the field, and not all.
+    pub(crate) fn may_show_part(&self, field: usize) -> bool {
+        let resource = self.decision.resource();
+        let mut lists = self.flagged.iter().chain([&self.base]);
+        !self.everywhere(field) && lists.any(|it| resource.covers(it, field) == Coverage::Partial)
+    }
+
     /// The flags of which any one shows all of a field that is not shown [`Self::everywhere`].
     pub(crate) fn flags_showing(&self, field: usize) -> impl Iterator<Item = usize> {
         let resource = self.decision.resource();

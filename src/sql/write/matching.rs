@@ -14,6 +14,7 @@ use crate::{
     permit::Term,
     sql::{
         Context, Db, Moment, Test, Transaction,
+        collation::with_collations,
         draft::mentioned,
         masked::null_unless,
         negated_in::spell_out,
@@ -171,7 +172,7 @@ impl Matching<'_> {
             }
         }
         masked.from_subquery(rows, table.iden());
-        select.from_subquery(masked, table.iden());
+        select.from_subquery(with_collations(masked, table, self.backend), table.iden());
         match self.backend {
             DbBackend::MySql => select.and_where(spell_out(self.filter.clone().into())),
             _ => select.cond_where(self.filter.clone()),

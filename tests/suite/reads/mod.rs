@@ -1,5 +1,6 @@
 //! Reading under a permit.
 
+mod derived;
 mod dialects;
 mod faults;
 mod guard;
