@@ -65,6 +65,17 @@ impl List {
             });
         nested.collect()
     }
+
+    /// Each pattern with the keys that it starts with, up to its first glob.
+    pub(crate) fn literal_paths(&self) -> impl Iterator<Item = (&str, Vec<String>)> {
+        self.compiled.iter().map(|pattern| {
+            let keys = pattern.segments.iter().map_while(|segment| match segment {
+                Segment::Name(key) => Some(key.to_string()),
+                Segment::Any | Segment::Glob(_) => None,
+            });
+            (&*pattern.text, keys.collect())
+        })
+    }
 }
 
 impl fmt::Debug for List {

@@ -6,6 +6,7 @@ use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 use serde::Serialize;
+use serde_json::Value as Json;
 
 use super::filter::Masked;
 use super::pattern::Glob;
@@ -151,6 +152,13 @@ impl Mask {
             value,
             scope: Scope::top(self, &[]),
         }
+    }
+
+    /// What stays of a field's JSON, if anything does.
+    pub(crate) fn keep(&self, value: &Json) -> Option<Json> {
+        let scope = Scope::top(self, &[]).under(self);
+        let stays = scope.keeps::<_, serde_json::Error>(value).ok()?;
+        stays.then(|| serde_json::to_value(Masked { value, scope }).ok())?
     }
 }
 

@@ -13,12 +13,14 @@ mod scope;
 mod survey;
 #[cfg(test)]
 mod tests;
+mod typed;
 mod union;
 
 pub(crate) use list::List;
 pub(crate) use mask::{Coverage, Mask};
 pub use pattern::PatternError;
 pub use picked::Picked;
+pub(crate) use typed::{Filling, JsonType};
 pub use union::Attributes;
 pub(crate) use union::path_keys;
 

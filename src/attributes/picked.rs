@@ -34,14 +34,21 @@ use super::scope::{Extra, Scope};
 #[derive(Clone)]
 pub struct Picked<T> {
     value: T,
+    /// A copy of a row without its hidden cells, which is serialized in its place.
+    twin: Option<Box<T>>,
     mask: Mask,
     extras: Vec<Extra>,
 }
 
 impl<T> Picked<T> {
     pub(crate) fn new(value: T, mask: Mask) -> Self {
+        Self::with_twin(value, None, mask)
+    }
+
+    pub(crate) fn with_twin(value: T, twin: Option<T>, mask: Mask) -> Self {
         Self {
             value,
+            twin: twin.map(Box::new),
             mask,
             extras: Vec::new(),
         }
@@ -54,6 +61,8 @@ impl<T> Picked<T> {
     }
 
     /// The value with its hidden parts. Never send it to the user it was picked for.
+    ///
+    /// A row has a made-up value in the place of a hidden cell that its type could not decode.
     pub fn dangerously_unpicked(self) -> T {
         self.value
     }
@@ -97,7 +106,7 @@ impl<T: Serialize> Serialize for Picked<T> {
     #[inline]
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         Masked {
-            value: &self.value,
+            value: self.twin.as_deref().unwrap_or(&self.value),
             scope: Scope::top(&self.mask, &self.extras),
         }
         .serialize(serializer)

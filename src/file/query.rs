@@ -128,8 +128,8 @@ impl TableRow {
         let mut flags = Vec::new();
         picker.read_flags(row, &mut flags)?;
         let mask = masks.entry(flags).or_insert_with_key(|flags| {
-            let keys = table.columns.iter().map(|column| Some(column.name.clone()));
-            picker.record(flags, &Vec::from_iter(keys))
+            let names = table.columns.iter().map(|column| column.name.clone());
+            Mask::record(names.zip(picker.visibility.masks(flags)))
         });
         let mut whole = serde_json::Map::new();
         for column in &table.columns {

@@ -7,22 +7,17 @@ use serde::Serialize;
 
 use super::{
     attached::{self, Capabilities},
-    partial, serial_keys,
+    veil::{Access, PartialVeil, Veil},
 };
-use crate::{
-    attributes::{Mask, Picked},
-    error::Result,
-    policy::{SerialKeys, Table},
-    sql::Picker,
-};
+use crate::{attributes::Picked, error::Result, sql::Picker};
 
 /// Rules with many flags could give every row of a stream a mask of its own.
 const MOST_MASKS_KEPT: usize = 1024;
 
 /// What a row is read into.
 pub(super) enum Shape<M> {
-    /// The entity's model, with the way to learn its keys from one.
-    Model(fn(&M, &Table) -> SerialKeys),
+    /// The entity's model.
+    Model(Access<M>),
     Partial,
 }
 
@@ -37,53 +32,77 @@ impl<M> Copy for Shape<M> {}
 pub(super) struct Decoder<M> {
     pub(super) picker: Picker,
     shape: Shape<M>,
-    /// The current row's flags and, for a partial model, its keys.
-    row: (Vec<bool>, Vec<String>),
-    kinds: BTreeMap<(Vec<bool>, Vec<String>), Kind>,
+    /// The current row's.
+    flags: Vec<bool>,
+    kinds: BTreeMap<Vec<bool>, Kind>,
 }
 
-/// What rows with the same flags and keys have in common.
-type Kind = (Mask, Option<Arc<Capabilities>>);
+/// What rows with the same flags have in common. Of the veils, the shape's own is used.
+#[derive(Default)]
+struct Kind {
+    capabilities: Option<Arc<Capabilities>>,
+    model: Option<Veil>,
+    partial: Option<PartialVeil>,
+}
 
 impl<M: FromQueryResult + Serialize> Decoder<M> {
     pub(super) fn new(picker: Picker, shape: Shape<M>) -> Self {
         Self {
             picker,
             shape,
-            row: Default::default(),
+            flags: Vec::new(),
             kinds: BTreeMap::new(),
         }
     }
 
-    pub(super) fn decode(&mut self, row: &QueryResult) -> Result<Picked<M>> {
-        let model = M::from_query_result(row, self.picker.prefix)?;
-        self.picker.read_flags(row, &mut self.row.0)?;
-        if let Shape::Partial = self.shape {
-            self.row.1 = serial_keys::in_order(&model);
-        }
-        let (mask, capabilities) = match self.kinds.get(&self.row) {
-            Some(kind) => kind.clone(),
-            None => self.new_kind(&model),
-        };
-        let mut picked = Picked::new(model, mask);
-        attached::add(&mut picked, &self.picker, row, capabilities)?;
-        Ok(picked)
-    }
-
-    fn new_kind(&mut self, model: &M) -> Kind {
-        let (flags, keys) = &self.row;
-        let mask = match self.shape {
-            Shape::Model(learn) => {
-                let table = &self.picker.table;
-                let keys = table.serial_keys.get_or_init(|| learn(model, table));
-                self.picker.record(flags, keys)
+    /// `others` are further rows of the statement, which help where this one does not decode.
+    pub(super) fn decode(
+        &mut self,
+        row: &QueryResult,
+        others: &[QueryResult],
+    ) -> Result<Picked<M>> {
+        let Self {
+            picker,
+            flags,
+            kinds,
+            ..
+        } = self;
+        picker.read_flags(row, flags)?;
+        let kind = match kinds.get_mut(flags) {
+            Some(kind) => kind,
+            None => {
+                if kinds.len() >= MOST_MASKS_KEPT {
+                    kinds.clear();
+                }
+                let capabilities = attached::capabilities(picker, flags);
+                kinds.entry(flags.clone()).or_insert(Kind {
+                    capabilities,
+                    ..Kind::default()
+                })
             }
-            Shape::Partial => partial::mask(&self.picker, flags, keys),
         };
-        let kind = (mask, attached::capabilities(&self.picker, flags));
-        if self.kinds.len() < MOST_MASKS_KEPT {
-            self.kinds.insert(self.row.clone(), kind.clone());
-        }
-        kind
+        let mut picked = match self.shape {
+            Shape::Model(access) => {
+                let (table, cells) = (&*picker.table, (row, picker.prefix));
+                let masks = || picker.visibility.masks(flags);
+                let model = access.decode(table, cells, others, masks)?;
+                let decision = picker.visibility.decision();
+                let new = || access.veil(decision, table, masks(), &model);
+                access.pick(
+                    kind.model.get_or_insert_with(new),
+                    table,
+                    model,
+                    Some(cells),
+                )?
+            }
+            Shape::Partial => {
+                let new = || PartialVeil::new(picker, flags);
+                kind.partial
+                    .get_or_insert_with(new)
+                    .pick(picker, row, others)?
+            }
+        };
+        attached::add(&mut picked, picker, row, kind.capabilities.clone())?;
+        Ok(picked)
     }
 }

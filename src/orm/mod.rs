@@ -6,12 +6,11 @@ mod entity;
 mod explain;
 mod models;
 mod page;
-mod partial;
 mod permitted;
 mod read;
 mod related;
-mod serial_keys;
 mod values;
+mod veil;
 mod write;
 
 pub use page::{CursorPage, Page};

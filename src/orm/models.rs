@@ -1,18 +1,18 @@
 //! Ownership and picking for models that are already in memory, decided by their stored rows.
 
-use std::slice;
+use std::{collections::HashMap, slice};
 
 use sea_orm::{ConnectionTrait, EntityTrait, Iterable, ModelTrait, Value};
 use serde::Serialize;
 
 use super::{
-    entity::serial_keys_of,
     read::{PrimaryKey, key_of},
+    veil::{Access, Veil},
 };
 use crate::{
-    attributes::{Attributes, Mask, Picked},
+    attributes::{Attributes, Picked},
     error::{Error, Result},
-    permit::{Batch, Permit, RowFacts, masks, pick_one},
+    permit::{Batch, Permit, RowFacts, masks},
     policy::ListId,
     sql::Db,
 };
@@ -77,9 +77,10 @@ impl<E: EntityTrait<Model: Serialize>> Permit<E> {
         db: &impl ConnectionTrait,
         model: E::Model,
     ) -> Result<Picked<E::Model>> {
-        let facts = self.facts(db, cells_of(slice::from_ref(&model))).await?;
-        let masks = self.model_masks(Some(&model), facts)?;
-        Ok(pick_one(model, masks))
+        let cells = cells_of(slice::from_ref(&model));
+        let facts = self.facts(db, cells).await?.pop().unwrap_or_default();
+        let lists = facts.lists(&self.decision().terms());
+        self.pick_under(lists, model, &mut HashMap::new())
     }
 
     /// The permitted models, in their order, each [picked](Self::pick). One statement decides for
@@ -91,15 +92,19 @@ impl<E: EntityTrait<Model: Serialize>> Permit<E> {
     ) -> Result<Vec<Picked<E::Model>>> {
         let models = Vec::from_iter(models);
         let facts = self.facts(db, cells_of(&models)).await?;
-        let masks = self.model_masks(models.first(), facts)?;
-        Ok(Batch::new(models, masks).filter_pick())
+        let (terms, mut veils) = (self.decision().terms(), HashMap::new());
+        let lists = facts.iter().map(|facts| facts.lists(&terms));
+        let permitted = lists.zip(models).filter(|(lists, _)| !lists.is_empty());
+        let picked = permitted.map(|(lists, model)| self.pick_under(lists, model, &mut veils));
+        picked.collect()
     }
 
     /// Every model projected and then picked, so `{}` for those that are not permitted. Ownership
     /// follows the original model, whatever the projection does to its key.
     ///
     /// A projection's key is shown if it is a permitted column's name or serde name, or a permitted
-    /// [`computed`](crate::PolicyBuilder::computed) attribute.
+    /// [`computed`](crate::PolicyBuilder::computed) attribute. The projection is given the whole
+    /// model, so what it puts under such a key is sent, whatever it made that of.
     pub async fn map_pick<P: Serialize>(
         &self,
         db: &impl ConnectionTrait,
@@ -132,19 +137,23 @@ impl<E: EntityTrait<Model: Serialize>> Permit<E> {
         Ok(Batch::new(models, masks(&decision.terms(), facts, mask_of)))
     }
 
-    fn model_masks(
+    /// `veils` keeps what models with the same lists have in common.
+    fn pick_under(
         &self,
-        sample: Option<&E::Model>,
-        facts: Vec<RowFacts>,
-    ) -> Result<Vec<Option<Mask>>> {
-        let (decision, Some(sample)) = (self.decision(), sample) else {
-            return Ok(Vec::new());
-        };
+        lists: Vec<ListId>,
+        model: E::Model,
+        veils: &mut HashMap<Vec<ListId>, Veil>,
+    ) -> Result<Picked<E::Model>> {
+        let (decision, access) = (self.decision(), Access::of::<E>());
         let table = decision.table()?;
-        let learn = || serial_keys_of::<E>(sample, table);
-        let keys = table.serial_keys.get_or_init(learn);
-        let mask_of = |lists: &[ListId]| decision.model_mask(lists, keys);
-        Ok(masks(&decision.terms(), facts, mask_of))
+        let new =
+            |lists: &Vec<_>| access.veil(decision, table, decision.field_masks(lists), &model);
+        access.pick(
+            veils.entry(lists).or_insert_with_key(new),
+            table,
+            model,
+            None,
+        )
     }
 }
 

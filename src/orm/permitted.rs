@@ -8,11 +8,10 @@ use sea_orm::{
 };
 use serde::Serialize;
 
-use super::{Values, decode::Shape, entity, related::Load};
+use super::{Values, decode::Shape, entity, related::Load, veil::Access};
 use crate::{
     error::Error,
     permit::Permit,
-    policy::{SerialKeys, Table},
     sql::{Listing, Query, Sort},
 };
 
@@ -26,8 +25,8 @@ impl<E: EntityTrait<Model: Serialize>> SelectExt<E> for Select<E> {
     fn permitted(self, permit: &Permit<E>) -> Permitted<E> {
         Permitted {
             query: Query::new(permit.decision().clone(), self.into_query()),
-            shape: Shape::Model(entity::serial_keys_of::<E>),
-            learn: entity::serial_keys_of::<E>,
+            shape: Shape::Model(Access::of::<E>()),
+            entity: Access::of::<E>(),
             loads: Vec::new(),
         }
     }
@@ -72,7 +71,7 @@ pub struct Permitted<E: EntityTrait, M = <E as EntityTrait>::Model> {
     pub(crate) query: Query,
     pub(super) shape: Shape<M>,
     pub(super) loads: Vec<Load<M>>,
-    pub(super) learn: fn(&E::Model, &Table) -> SerialKeys,
+    pub(super) entity: Access<E::Model>,
 }
 
 impl<E: EntityTrait, M> Permitted<E, M> {
@@ -138,7 +137,7 @@ impl<E: EntityTrait, M> Permitted<E, M> {
     /// Reads a partial model, picked as the columns that it is made of are.
     pub fn into_partial_model<P: PartialModelTrait + Serialize>(self) -> Permitted<E, P> {
         Permitted {
-            learn: self.learn,
+            entity: self.entity,
             query: P::select_cols(self.select_only()).without_loads(),
             shape: Shape::Partial,
             loads: Vec::new(),
@@ -186,7 +185,7 @@ impl<E: EntityTrait, M> Clone for Permitted<E, M> {
             query: self.query.clone(),
             shape: self.shape,
             loads: self.loads.clone(),
-            learn: self.learn,
+            entity: self.entity,
         }
     }
 }

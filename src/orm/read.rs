@@ -11,9 +11,10 @@ use tracing::Instrument;
 use super::{
     CursorPage, Page, Permitted,
     decode::{Decoder, Shape},
+    veil::PartialVeil,
 };
 use crate::{
-    attributes::Picked,
+    attributes::{Mask, Picked},
     error::{Error, Result},
     sql::{Cursor, Db, Key, Projection, Query, Rows},
 };
@@ -86,12 +87,15 @@ impl<E: EntityTrait, M: FromQueryResult + Serialize + Send> Permitted<E, M> {
     /// The page after a cursor, or the first, in the order of [`sort_asc`](Self::sort_asc) and
     /// [`sort_desc`](Self::sort_desc) and then of the primary key.
     pub async fn page_after(
-        self,
+        mut self,
         db: &impl ConnectionTrait,
         cursor: Option<&Cursor>,
         per_page: u64,
     ) -> Result<CursorPage<M>> {
         self.learn_keys(db).await?;
+        if let Shape::Partial = self.shape {
+            self.query.altered = self.altered_columns(db).await?;
+        }
         let page = self
             .query
             .page_after(db, self.projection(), cursor, per_page);
@@ -117,7 +121,7 @@ impl<E: EntityTrait, M: FromQueryResult + Serialize + Send> Permitted<E, M> {
             .stream_raw(statement)
             .instrument(self.query.decision.span());
         let mut decoder = Decoder::new(picker, self.shape);
-        Ok(Box::pin(rows.await?).map(move |row| decoder.decode(&row?)))
+        Ok(Box::pin(rows.await?).map(move |row| decoder.decode(&row?, &[])))
     }
 
     /// The statement that [`all`](Self::all) would send, with its values.
@@ -150,13 +154,27 @@ impl<E: EntityTrait, M: FromQueryResult + Serialize + Send> Permitted<E, M> {
                 .first(db, Projection::default())
                 .await?;
             if let Some(row) = first.rows.first() {
-                let model = E::Model::from_query_result(row, first.picker.prefix)?;
-                table
-                    .serial_keys
-                    .get_or_init(|| (self.learn)(&model, table));
+                // Only the model's shape is wanted, so any cell may be made up.
+                let hidden = || vec![Mask::hidden(); table.columns.len()];
+                let model = self
+                    .entity
+                    .decode(table, (row, first.picker.prefix), &[], hidden)?;
+                self.entity.sent(table, &model);
             }
         }
         Ok(())
+    }
+
+    /// The columns that the partial model does not send as they are. Where none can be made up to
+    /// find those, the first that is read tells.
+    async fn altered_columns(&self, db: &dyn Db) -> Result<Vec<usize>> {
+        let (table, outputs) = (self.query.decision.table()?, self.query.outputs()?);
+        if let Some(altered) = PartialVeil::altered::<M>(table, &outputs, None) {
+            return Ok(altered);
+        }
+        let Rows { rows, picker } = self.query.first(db, self.projection()).await?;
+        let row = rows.first().map(|row| (row, picker.prefix));
+        Ok(PartialVeil::altered::<M>(table, &outputs, row).unwrap_or_default())
     }
 
     /// Decodes the rows, and loads their related ones.
@@ -167,10 +185,10 @@ impl<E: EntityTrait, M: FromQueryResult + Serialize + Send> Permitted<E, M> {
     ) -> Result<Vec<Picked<M>>> {
         let mut decoder = Decoder::new(picker, self.shape);
         let (mut picked, mut keys) = (Vec::with_capacity(rows.len()), Vec::new());
-        for row in rows {
-            picked.push(decoder.decode(&row)?);
+        for row in &rows {
+            picked.push(decoder.decode(row, &rows)?);
             if !self.loads.is_empty() {
-                keys.push(decoder.picker.key(&row)?);
+                keys.push(decoder.picker.key(row)?);
             }
         }
         for load in self.loads.iter().filter(|_| !keys.is_empty()) {

@@ -35,7 +35,7 @@ pub(crate) use restriction::Effect;
 pub use restriction::Restriction;
 pub(crate) use rule::{AnyUser, Form, Parent, ParentResource, RuleContext};
 pub use rule::{Rule, RuleAnswer};
-pub(crate) use table::{Column, SerialKeys, Table};
+pub(crate) use table::{Column, Fidelity, Footprint, Sent, SentAs, Table};
 
 /// The actions that every policy knows.
 pub(crate) mod action {

@@ -5,7 +5,9 @@ use std::{
     sync::{Arc, OnceLock},
 };
 
+use sea_orm::Value;
 use sea_orm::sea_query::{ArrayType, ColumnType, DynIden, Expr, IntoTableRef, TableRef};
+use serde_json::Value as Json;
 
 /// A table, by names and types alone, whether an entity or a database's catalogue described it.
 #[derive(Debug)]
@@ -19,11 +21,56 @@ pub(crate) struct Table {
     /// The primary key, as positions in `columns`.
     pub(crate) key: Vec<usize>,
     /// Learnt from a sample model: a made-up one at build, or else the first that is read.
-    pub(crate) serial_keys: OnceLock<SerialKeys>,
+    pub(crate) serial_keys: OnceLock<Sent>,
 }
 
-/// For each column, the key under which a model serializes it. `None` if it never does.
-pub(crate) type SerialKeys = Vec<Option<String>>;
+/// How a model is serialized, column by column.
+pub(crate) type Sent = Arc<[SentAs]>;
+
+/// How a model serializes one cell, and what can take the cell's place where it is hidden.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct SentAs {
+    /// The keys down to its value. Empty if it is never sent, or has no key of its own.
+    pub(crate) path: Vec<String>,
+    pub(crate) footprint: Footprint,
+    pub(crate) fidelity: Fidelity,
+    /// NULL, if its type takes that.
+    pub(crate) null: Option<Value>,
+    /// Up to two made-up values that its type takes.
+    pub(crate) stand_ins: Vec<Value>,
+}
+
+/// Where in a model's output a cell was seen.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Footprint {
+    /// Under one top-level key at most, which holds no other cell.
+    OwnKey,
+    /// Under one top-level key, with other cells.
+    SharedKey,
+    #[default]
+    Anywhere,
+}
+
+/// How much of a cell its serializer sends.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Fidelity {
+    Verbatim,
+    /// In another form, or in a way that cannot be vouched for.
+    Changed,
+    /// Not at all, or so that different values look the same.
+    #[default]
+    Redacted,
+}
+
+impl SentAs {
+    /// Its top-level key.
+    pub(crate) fn key(&self) -> Option<&str> {
+        self.path.first().map(String::as_str)
+    }
+}
+
+/// A [`JsonType`](crate::attributes::JsonType) for the column of a name.
+type Retype = fn(&str, &Json) -> Result<Json, String>;
 
 type Cast = Arc<dyn Fn(Expr) -> Expr + Send + Sync>;
 
@@ -39,6 +86,8 @@ pub(crate) struct Column {
     pub(crate) nullable: bool,
     /// For an enum, each variant as the model serializes it and as it is stored.
     pub(crate) spellings: Vec<(String, String)>,
+    /// For a column of an entity that can hold JSON.
+    pub(crate) retype: Option<Retype>,
     /// The cast on the way out of the database, such as from an enum to text.
     pub(crate) select_as: Cast,
     /// The cast on the way in.
@@ -86,7 +135,7 @@ impl Column {
     }
 
     /// A value of the column's Rust type, bound and cast for comparing with it or storing in it.
-    pub(crate) fn bind(&self, value: sea_orm::Value) -> Expr {
+    pub(crate) fn bind(&self, value: Value) -> Expr {
         (self.save_as)(Expr::Value(value))
     }
 }

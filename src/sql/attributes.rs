@@ -40,11 +40,8 @@ impl Decision {
         union.with_mask(Mask::record(keys))
     }
 
-    /// The mask of a model that serializes its columns under `keys`.
-    pub(crate) fn model_mask(&self, lists: &[ListId], keys: &[Option<String>]) -> Mask {
-        let computed = self.resource().computed.iter().map(Some);
-        let keys = keys.iter().map(Option::as_ref).chain(computed);
-        let fields = keys.zip(masks_of(self, lists));
-        Mask::record(fields.filter_map(|(key, mask)| Some((key?.clone(), mask))))
+    /// Each field's mask where these lists hold.
+    pub(crate) fn field_masks(&self, lists: &[ListId]) -> Vec<Mask> {
+        masks_of(self, lists)
     }
 }

@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     error::{Error, Result},
-    policy::Column,
+    policy::{Column, Fidelity, SentAs},
 };
 
 impl Draft {
@@ -24,6 +24,14 @@ impl Draft {
         let table = self.table.clone();
         for filter in &query.field_filters {
             let at = self.client_field(&filter.field)?;
+            // A few dozen filters would spell out what the serializer holds back.
+            if self
+                .sent_as(at)
+                .is_some_and(|it| it.fidelity == Fidelity::Redacted)
+            {
+                let problem = "is not sent as it is stored, so it cannot be filtered";
+                return Err(Error::invalid_field(&filter.field, problem));
+            }
             let test = filter.test(&table.columns[at], self.masked.cell(at), self.backend)?;
             self.restrict(Test::Sql(test));
             self.reach.filtered.push(at);
@@ -39,23 +47,39 @@ impl Draft {
         Ok(())
     }
 
-    /// Whether a client may learn what the query sees of the column. That is less than the query
-    /// does for a hidden key, which is not masked, and for a column that the model never serializes.
+    /// Whether a client may be told what the query sees of the column, as a cursor does. That is
+    /// so only if the rows send the same.
     pub(super) fn is_open_to_clients(&self, column: usize) -> bool {
-        let keys = self.table.serial_keys.get();
-        let is_skipped = keys.is_some_and(|keys| keys.get(column).is_none_or(Option::is_none));
+        self.is_sent(column)
+            && self
+                .sent_as(column)
+                .is_none_or(|it| it.fidelity == Fidelity::Verbatim)
+            && !self.altered.contains(&column)
+    }
+
+    /// False for a column that the model never serializes, and for a hidden key, which the query
+    /// sees unmasked.
+    fn is_sent(&self, column: usize) -> bool {
         let is_key = self.table.key.contains(&column);
-        !is_skipped && (!is_key || self.masked.visibility.everywhere(column))
+        self.sent_as(column).is_none_or(|it| it.key().is_some())
+            && (!is_key || self.masked.visibility.everywhere(column))
+    }
+
+    /// `None` for a table that has no model.
+    fn sent_as(&self, column: usize) -> Option<&SentAs> {
+        self.table.serial_keys.get()?.get(column)
     }
 
     /// A field that no row shows gets the answer of one that does not exist.
     fn client_field(&self, name: &str) -> Result<usize> {
-        let usable =
-            |at: &usize| self.is_open_to_clients(*at) && self.masked.visibility.somewhere(*at);
-        let keys = self.table.serial_keys.get().into_iter().flatten();
-        let as_sent = keys
-            .enumerate()
-            .filter(|(_, key)| key.as_deref() == Some(name));
+        let usable = |at: &usize| self.is_sent(*at) && self.masked.visibility.somewhere(*at);
+        let sent = self
+            .table
+            .serial_keys
+            .get()
+            .into_iter()
+            .flat_map(|it| it.iter());
+        let as_sent = sent.enumerate().filter(|(_, it)| it.key() == Some(name));
         let columns = self.table.columns.iter().enumerate();
         let named = columns.filter(|(_, column)| column.names.iter().any(|it| it == name));
         let mut found = as_sent.map(|it| it.0).chain(named.map(|it| it.0));

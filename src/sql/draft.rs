@@ -41,6 +41,8 @@ pub(super) struct Draft {
     pub(super) sorts: Vec<Sort>,
     /// What has been added to the order of `select`.
     pub(super) order: Vec<Term>,
+    /// As [`Query::altered`].
+    pub(super) altered: Vec<usize>,
     pub(super) joined: Vec<Joined>,
     pub(super) reach: Reach,
 }
@@ -116,6 +118,7 @@ impl Draft {
             backend,
             sorts: Vec::new(),
             order: Vec::new(),
+            altered: query.altered.clone(),
             joined: Vec::new(),
         };
         draft.serve(query, &draft.words.clone(), context)?;

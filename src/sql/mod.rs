@@ -54,7 +54,7 @@ pub(crate) use link::{Link, Purpose, Side};
 pub(crate) use listing::{FieldFilter, FieldSort};
 pub use listing::{Listing, Operator};
 pub(crate) use order::Sort;
-pub(crate) use picker::{Output, Picker, record_of};
+pub(crate) use picker::{Output, Picker};
 pub(crate) use query::Query;
 pub use query_plan::{QueryPlan, Recorder};
 pub(crate) use read::{Projection, Rows};

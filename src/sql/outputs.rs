@@ -1,15 +1,22 @@
 //! What a statement selects of each row that will be picked.
 
-use std::sync::{Arc, OnceLock};
+use std::{
+    ops::Range,
+    sync::{Arc, OnceLock},
+};
 
-use sea_orm::sea_query::{IntoIden, SelectExpr};
+use sea_orm::sea_query::{Expr, IntoIden, SelectExpr};
 
 use super::{
     Context, Output, Picker, Projection, Purpose, Query,
     draft::{Draft, beyond_columns, column_of, select_list},
     private,
 };
-use crate::error::{Error, Result};
+use crate::{
+    attributes::Coverage,
+    error::{Error, Result},
+    permit::Decision,
+};
 
 /// Keeps the caller's `ORDER BY secret` from meaning the raw cell that is selected under that name.
 const OUTPUT_PREFIX: &str = "_rg__";
@@ -36,14 +43,51 @@ impl Query {
             let name = item.alias.clone().or(own_name).ok_or_else(|| {
                 Error::wiring("a partial model selects an expression without a name; give it one")
             })?;
+            let joined = self.joined().find_map(|(alias, decision)| {
+                let table = decision.table().ok()?;
+                let at = table.columns.iter().position(|column| {
+                    let cell = Expr::col((alias.to_owned(), column.iden()));
+                    item.expr == cell || item.expr == (column.select_as)(cell)
+                })?;
+                Some((Arc::clone(table), at, may_hide(decision, at..at + 1)))
+            });
+            let may_be_masked = match &joined {
+                Some((.., may_hide)) => *may_hide,
+                None => column.is_none() && self.may_hide_any(),
+            };
             if column.is_none() {
                 item.alias = Some(name.clone());
                 computed.push(item);
             }
             let name = name.to_string();
-            outputs.push(Output { name, column });
+            outputs.push(Output {
+                name,
+                column,
+                joined: joined.map(|(table, at, _)| (table, at)),
+                may_be_masked,
+            });
         }
         Ok((computed, outputs))
+    }
+
+    /// The select list of a partial model.
+    pub(crate) fn outputs(&self) -> Result<Vec<Output>> {
+        let of = Projection {
+            partial: true,
+            ..Projection::default()
+        };
+        Ok(self.split_list(of)?.1)
+    }
+
+    /// The alias and the decision of each table that is joined under a permit.
+    fn joined(&self) -> impl Iterator<Item = (&str, &Decision)> {
+        let links = self.links.iter();
+        links.filter_map(|(purpose, link)| Some((purpose.alias()?.as_str(), &link.other.decision)))
+    }
+
+    fn may_hide_any(&self) -> bool {
+        let mut decisions = self.joined().map(|it| it.1).chain([&self.decision]);
+        decisions.any(|it| may_hide(it, 0..it.resource().field_count()))
     }
 
     pub(super) fn add_outputs(
@@ -120,4 +164,14 @@ impl Query {
         }
         Ok(picker)
     }
+}
+
+/// Whether some grant of the decision shows less than all of these fields.
+fn may_hide(decision: &Decision, mut fields: Range<usize>) -> bool {
+    let (resource, terms) = (decision.resource(), decision.terms());
+    fields.any(|at| {
+        terms
+            .iter()
+            .any(|it| resource.covers(&it.lists, at) != Coverage::Whole)
+    })
 }

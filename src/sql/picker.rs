@@ -6,9 +6,7 @@ use sea_orm::{QueryResult, sea_query::DynIden};
 
 use super::{Key, Visibility, keys, private};
 use crate::{
-    attributes::Mask,
     error::{Error, Result},
-    permit::Decision,
     policy::Table,
 };
 
@@ -17,6 +15,10 @@ pub(crate) struct Output {
     pub(crate) name: String,
     /// The column that it is, with hidden cells. `None` for what is computed from masked ones.
     pub(crate) column: Option<usize>,
+    /// The column of a joined table that it is, with hidden cells as NULL.
+    pub(crate) joined: Option<(Arc<Table>, usize)>,
+    /// Whether it can be NULL because a cell that it is made of is hidden.
+    pub(crate) may_be_masked: bool,
 }
 
 pub(crate) struct Picker {
@@ -55,12 +57,6 @@ impl Picker {
         Ok(())
     }
 
-    /// The mask of a whole row that serializes its columns under `keys`.
-    pub(crate) fn record(&self, flags: &[bool], keys: &[Option<String>]) -> Mask {
-        let visibility = &self.visibility;
-        record_of(visibility.decision(), visibility.masks(flags), keys)
-    }
-
     pub(crate) fn key(&self, row: &QueryResult) -> Result<Key> {
         keys::read(&self.table, row, |at, _| private("key", at))
     }
@@ -88,13 +84,6 @@ impl Picker {
             .map(|(key, name)| Ok((key.clone(), count(row, name)?)))
             .collect()
     }
-}
-
-/// The mask of a whole row, from each field's mask and the keys that its columns serialize under.
-pub(crate) fn record_of(decision: &Decision, masks: Vec<Mask>, keys: &[Option<String>]) -> Mask {
-    let computed = decision.resource().computed.iter().map(Some);
-    let fields = keys.iter().map(Option::as_ref).chain(computed).zip(masks);
-    Mask::record(fields.filter_map(|(key, mask)| Some((key?.clone(), mask))))
 }
 
 /// Reads a [`Test::into_flag`](super::Test::into_flag).

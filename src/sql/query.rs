@@ -24,6 +24,8 @@ pub(crate) struct Query {
     pub(crate) field_sorts: Vec<FieldSort>,
     /// These come after the statement's own `ORDER BY`.
     pub(crate) sorts: Vec<Sort>,
+    /// The columns that a partial model does not send as they are, and so a cursor may not hold.
+    pub(crate) altered: Vec<usize>,
     pub(crate) links: Vec<(Purpose, Link)>,
     /// The actions of which each row says whether the user may take them.
     pub(crate) capabilities: Vec<Decision>,
@@ -42,6 +44,7 @@ impl Query {
             field_filters: Vec::new(),
             field_sorts: Vec::new(),
             sorts: Vec::new(),
+            altered: Vec::new(),
             links: Vec::new(),
             capabilities: Vec::new(),
             unscoped: Vec::new(),

@@ -24,5 +24,6 @@ mod model;
 mod planner;
 mod policy;
 mod reads;
+mod serializers;
 mod superawesome;
 mod writes;

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use async_trait::async_trait;
 use sea_orm::{
     ActiveModelBehavior, ActiveModelTrait, ActiveValue, ColumnTrait, EntityTrait, FromQueryResult,
-    IntoActiveModel, Iterable, QueryResult, Value,
+    IntoActiveModel, Iterable, ModelTrait, QueryResult, Value,
 };
 use serde::Serialize;
 
@@ -13,9 +13,12 @@ use super::patch::Changes;
 use crate::{
     attributes::Picked,
     error::{Error, Result},
-    orm::entity::serial_keys_of,
+    orm::{
+        entity::table_of,
+        veil::{Access, repair},
+    },
     sql::{
-        Transaction, record_of,
+        Transaction,
         write::{Cells, Grants, Surveyed},
     },
 };
@@ -82,7 +85,7 @@ where
     ) -> Result<Cells> {
         let is_new = old.is_none();
         let mut model = match old {
-            Some(row) => E::Model::from_query_result(row, "")?.into_active_model(),
+            Some(row) => stored::<E>(row)?,
             None => <E::ActiveModel as ActiveModelBehavior>::new(),
         };
         // JSON as the model's type has it, which can lack stored parts that have to stay.
@@ -115,23 +118,33 @@ where
         rows: Vec<Saved>,
         read: &Grants,
     ) -> Result<()> {
-        let (table, mut masks) = (read.decision.table()?, HashMap::new());
+        let (decision, access) = (&read.decision, Access::of::<E>());
+        let (table, mut veils) = (decision.table()?, HashMap::new());
+        let json_of = |model: &E::Model| {
+            let columns = E::Column::iter().zip(&table.columns);
+            Vec::from_iter(
+                columns
+                    .filter(|it| it.1.has_parts())
+                    .map(|it| model.get(it.0)),
+            )
+        };
         self.saved = Vec::with_capacity(rows.len());
         for Saved { row, is_new } in rows {
-            let model = E::Model::from_query_result(&row.row, "")?;
+            let cells = (&row.row, "");
+            let model = access.decode(table, cells, &[], || read.masks(&row.readable))?;
+            let stored_json = json_of(&model);
             let model = E::ActiveModel::after_save(model, db, is_new).await?;
-            let mask = masks.entry(row.readable).or_insert_with_key(|holding| {
-                let learn = || serial_keys_of::<E>(&model, table);
-                let keys = table.serial_keys.get_or_init(learn);
-                record_of(&read.decision, read.masks(holding), keys)
-            });
-            self.saved.push(Picked::new(model, mask.clone()));
+            // The row no longer tells what the JSON is if the hook has changed that.
+            let cells = (json_of(&model) == stored_json).then_some(cells);
+            let new = |holding: &Vec<_>| access.veil(decision, table, read.masks(holding), &model);
+            let veil = veils.entry(row.readable).or_insert_with_key(new);
+            self.saved.push(access.pick(veil, table, model, cells)?);
         }
         Ok(())
     }
 
     async fn before_delete(&mut self, db: &Transaction, row: &QueryResult) -> Result<()> {
-        let model = E::Model::from_query_result(row, "")?.into_active_model();
+        let model = stored::<E>(row)?;
         self.deleted.push(model.before_delete(db).await?);
         Ok(())
     }
@@ -142,6 +155,26 @@ where
         }
         Ok(())
     }
+}
+
+/// The row for a hook. A cell that does not decode is not set, so that it holds up no write and no
+/// hook takes a made-up value for it.
+fn stored<E>(row: &QueryResult) -> Result<E::ActiveModel>
+where
+    E: EntityTrait<Model: Serialize + IntoActiveModel<E::ActiveModel>>,
+{
+    let (model, undecoded) = match E::Model::from_query_result(row, "") {
+        Ok(model) => (model, Vec::new()),
+        Err(error) => repair(&table_of::<E>(), (row, ""), &[]).ok_or(error)?,
+    };
+    let mut model = model.into_active_model();
+    for column in undecoded
+        .into_iter()
+        .filter_map(|at| E::Column::iter().nth(at))
+    {
+        model.not_set(column);
+    }
+    Ok(model)
 }
 
 /// A client's value has the field's type, unless it is JSON of which only some parts were written.

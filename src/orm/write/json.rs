@@ -26,7 +26,7 @@ use super::{
 };
 use crate::{
     error::{Error, Result},
-    orm::serial_keys::alike,
+    orm::veil::alike,
 };
 
 /// How much of an unknown name an error repeats.

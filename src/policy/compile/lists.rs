@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::Compiler;
 use crate::{
-    attributes::{Attributes, Coverage, List},
-    policy::{ListId, ResourceId, mistake::Origin, suggestion},
+    attributes::{Attributes, Coverage, JsonType, List},
+    policy::{ListId, ResourceId, Table, mistake::Origin, suggestion},
 };
 
 impl<'a> Compiler<'a> {
@@ -48,7 +48,11 @@ impl<'a> Compiler<'a> {
             let problem = format!("the pattern {pattern:?} reaches into a column with no parts");
             (pattern, problem, "name the whole column".to_owned())
         });
-        let found: Vec<_> = unmatched.chain(nested).collect();
+        let inexact = list.literal_paths().filter_map(|(pattern, path)| {
+            let (problem, fix) = check_path(table, &path)?;
+            Some((pattern, format!("the pattern {pattern:?} {problem}"), fix))
+        });
+        let found: Vec<_> = unmatched.chain(nested).chain(inexact).collect();
         for (pattern, problem, fix) in found {
             self.note(origin, Some(pattern), problem, fix);
         }
@@ -76,4 +80,21 @@ impl<'a> Compiler<'a> {
         let coverage = coverage.collect();
         self.policy.resources[id.0].coverage.insert(list, coverage);
     }
+}
+
+/// What is wrong with the keys that a pattern starts with, and the fix.
+fn check_path(table: &Table, path: &[String]) -> Option<(String, String)> {
+    let (name, inside) = path.split_first()?;
+    let named = Vec::from_iter(table.columns.iter().filter(|it| it.names.contains(name)));
+    if let [one, other, ..] = named[..] {
+        let (one, other) = (&one.name, &other.name);
+        let problem = format!("could mean the column {one:?} or the column {other:?}");
+        let fix = "use a name that only one of them has, or rename one in serde";
+        return Some((problem, fix.to_owned()));
+    }
+    let column = named.first()?;
+    let retype = column.retype?;
+    let (key, known) = JsonType(&|json| retype(&column.name, json)).unknown_key(inside)?;
+    let problem = format!("names the key {key:?}, which the type of {name:?} does not have there");
+    Some((problem, suggestion(key, known.iter().map(String::as_str))))
 }

@@ -1,0 +1,224 @@
+//! The mask over a twin's output, which keeps stand-ins from being sent as if they were data.
+
+use indexmap::{IndexMap, IndexSet};
+use serde::Serialize;
+use serde_json::{Map, Value as Json};
+
+use super::{Veil, draw::OtherKeys, guarded, trace};
+use crate::attributes::{Coverage, Mask};
+
+/// What a twin writes, and what others do that differ from it only in their stand-ins.
+pub(super) struct Outputs {
+    pub(super) output: Json,
+    /// With another made-up value in the place of each.
+    pub(super) other_stand_ins: Option<Json>,
+    /// With a made-up value in the place of each NULL that stands in.
+    pub(super) without_nulls: Option<Json>,
+    /// The stored model's computed attributes, unless it is its own twin.
+    pub(super) computed: Option<Map<String, Json>>,
+}
+
+pub(super) struct Outcome {
+    pub(super) mask: Mask,
+    /// The computed attributes that have to be sent in the place of the twin's.
+    pub(super) computed: Vec<(String, Json)>,
+}
+
+impl From<Mask> for Outcome {
+    fn from(mask: Mask) -> Self {
+        let computed = Vec::new();
+        Self { mask, computed }
+    }
+}
+
+impl Veil {
+    /// The mask of a model that writes each cell under the key that was learnt for it.
+    pub(super) fn mask_by_field(&mut self, model: &impl Serialize) -> Mask {
+        let is_open = self.other_keys == OtherKeys::Shown;
+        if let Some((keys, mask)) = &self.by_field {
+            let (mut expected, mut is_same) = (keys.iter(), true);
+            let compare = |key: &str, _| is_same &= expected.next().is_some_and(|it| it == key);
+            if !is_open || trace::trace(model, compare) && is_same && expected.next().is_none() {
+                return mask.clone();
+            }
+        }
+        let cells = self.sent.iter().zip(&self.masks);
+        let cells = cells.filter_map(|(sent, mask)| Some((sent.key()?.to_owned(), mask.clone())));
+        let known = cells.chain(self.computed.iter().cloned());
+        if !is_open {
+            return self
+                .by_field
+                .insert((Vec::new(), Mask::record(known)))
+                .1
+                .clone();
+        }
+        let Some(keys) = trace::in_order(model) else {
+            let hides_nothing = self.veiled().next().is_none();
+            return if hides_nothing {
+                Mask::whole()
+            } else {
+                Mask::hidden()
+            };
+        };
+        let limited = Vec::from_iter(known.filter(|it| it.1.coverage() != Coverage::Whole));
+        let mask = Mask::record(keys.iter().map(|key| {
+            let mut found = limited.iter().filter(|it| it.0 == *key);
+            let first = found.next().map_or(Mask::whole(), |it| it.1.clone());
+            (key.clone(), found.next().map_or(first, |_| Mask::hidden()))
+        }));
+        self.by_field.insert((keys, mask)).1.clone()
+    }
+
+    /// What is shown of the stored model's computed attributes.
+    pub(super) fn computed_of(&self, stored: &impl Serialize) -> Map<String, Json> {
+        let mask = Mask::record(self.computed.iter().cloned());
+        // By way of text, in which an `f32` has no more digits than it would be sent with.
+        let text = guarded(|| serde_json::to_vec(&mask.apply(stored)).ok()).flatten();
+        let parsed = text.and_then(|text| serde_json::from_slice(&text).ok());
+        parsed.unwrap_or_default()
+    }
+
+    /// The mask of any model: whatever changes with the stand-ins is left out. `held_json` gives
+    /// the JSON in one of the twin's cells.
+    pub(super) fn outcome(
+        &self,
+        outputs: &Outputs,
+        held_json: &dyn Fn(usize) -> Option<Json>,
+    ) -> Outcome {
+        let Outputs { output, .. } = outputs;
+        let variants = [&outputs.other_stand_ins, &outputs.without_nulls];
+        let Json::Object(entries) = output else {
+            let is_same = variants.into_iter().flatten().all(|it| it == output);
+            let mut computed = self.computed.iter();
+            let is_shown = is_same && computed.all(|it| it.1.coverage() == Coverage::Whole);
+            return if is_shown {
+                Mask::whole()
+            } else {
+                Mask::hidden()
+            }
+            .into();
+        };
+        let mut masks = self.granted_keys(entries, held_json);
+        for (key, value) in entries {
+            let Some(mask) = masks.get_mut(key) else {
+                continue;
+            };
+            // What a shown cell's own key holds beside a hidden NULL is no made-up value.
+            let mut cells = self.sent.iter().zip(&self.masks);
+            let is_own = !value.is_null()
+                && !value.is_object()
+                && cells.any(|(sent, mask)| {
+                    sent.path == [key.as_str()] && mask.coverage() == Coverage::Whole
+                });
+            let compared = variants
+                .iter()
+                .take(if is_own { 1 } else { 2 })
+                .copied()
+                .flatten();
+            *mask = unchanged(
+                mask,
+                &Vec::from_iter(compared.map(|it| (value, it.get(key)))),
+            );
+        }
+        let mut computed = Vec::new();
+        for (key, mask) in &self.computed {
+            let twins = || mask.keep(entries.get(key)?);
+            let mask = match outputs.computed.as_ref().map(|stored| stored.get(key)) {
+                Some(stored) if stored != twins().as_ref() => {
+                    computed.extend(stored.map(|value| (key.clone(), value.clone())));
+                    Mask::hidden()
+                }
+                _ => mask.clone(),
+            };
+            masks.insert(key.clone(), mask);
+        }
+        let mask = Mask::record(masks);
+        Outcome { mask, computed }
+    }
+
+    /// The top-level keys that the permit gives, before any is seen to hold a stand-in.
+    fn granted_keys(
+        &self,
+        entries: &Map<String, Json>,
+        held_json: &dyn Fn(usize) -> Option<Json>,
+    ) -> IndexMap<String, Mask> {
+        let cells = || self.sent.iter().zip(&self.masks);
+        let placed = cells().filter(|(sent, _)| !sent.path.is_empty());
+        let placed = Vec::from_iter(placed.map(|(sent, mask)| (&sent.path[..], mask)));
+        let mut keys = IndexSet::<&String>::from_iter(placed.iter().map(|it| &it.0[0]));
+        if self.other_keys == OtherKeys::Shown {
+            keys.extend(entries.keys());
+        }
+        let masks = keys
+            .into_iter()
+            .map(|key| (key.clone(), at_key(key, entries.get(key), &placed)));
+        let mut masks = IndexMap::from_iter(masks);
+        for (at, (_, mask)) in cells().enumerate().filter(|it| it.1.0.path.is_empty()) {
+            let Some(Json::Object(flattened)) = held_json(at) else {
+                continue;
+            };
+            for (key, value) in flattened {
+                if entries.get(&key) == Some(&value) {
+                    let mask = mask.child(&key);
+                    masks.entry(key).or_insert(mask);
+                }
+            }
+        }
+        masks
+    }
+}
+
+/// The mask under a key, from those of the cells that were seen at or below it.
+fn at_key(key: &str, value: Option<&Json>, placed: &[(&[String], &Mask)]) -> Mask {
+    let below = placed
+        .iter()
+        .filter_map(|(path, mask)| Some((path.split_first()?, *mask)));
+    let below = Vec::from_iter(below.filter(|it| it.0.0 == key).map(|it| (it.0.1, it.1)));
+    let are_all = |coverage| below.iter().all(|it| it.1.coverage() == coverage);
+    match (&below[..], value) {
+        _ if are_all(Coverage::Whole) => Mask::whole(),
+        // JSON that is sent as text has lost its hidden parts already, and has no others to pick.
+        ([([], mask)], Some(Json::String(text)))
+            if mask.coverage() == Coverage::Partial && text.starts_with(['{', '[']) =>
+        {
+            Mask::whole()
+        }
+        ([([], mask)], _) => (*mask).clone(),
+        (_, Some(Json::Object(entries))) if below.iter().all(|it| !it.0.is_empty()) => {
+            let inner = entries.iter();
+            Mask::record(inner.map(|(key, it)| (key.clone(), at_key(key, Some(it), &below))))
+        }
+        _ if are_all(Coverage::Hidden) => Mask::hidden(),
+        _ => Mask::whole(),
+    }
+}
+
+/// As much of the mask as shows the same of each value and of its counterpart.
+fn unchanged(mask: &Mask, pairs: &[(&Json, Option<&Json>)]) -> Mask {
+    if pairs
+        .iter()
+        .all(|(a, b)| mask.keep(a) == b.and_then(|b| mask.keep(b)))
+    {
+        return mask.clone();
+    }
+    // A mask passes through arrays, so their elements are compared together.
+    let (mut pending, mut by_key) = (pairs.to_vec(), IndexMap::<_, Vec<_>>::new());
+    while let Some(pair) = pending.pop() {
+        match pair {
+            (Json::Array(these), Some(Json::Array(those))) if these.len() == those.len() => {
+                pending.extend(these.iter().zip(those.iter().map(Some)));
+            }
+            (Json::Object(entries), other) => {
+                for (key, value) in entries {
+                    by_key
+                        .entry(key)
+                        .or_default()
+                        .push((value, other.and_then(|it| it.get(key))));
+                }
+            }
+            _ => {}
+        }
+    }
+    let masks = by_key.into_iter();
+    Mask::record(masks.map(|(key, pairs)| (key.clone(), unchanged(&mask.child(key), &pairs))))
+}
