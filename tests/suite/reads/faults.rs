@@ -371,7 +371,8 @@ async fn a_partial_model_is_picked_like_its_columns(db: &Db) -> Outcome {
         json!([{"id": 1, "ownerId": 1, "hint": "s1", "loud": "S1"}, {"id": 2, "loud": null}]);
     assert_eq!(json(rows), expected);
     let rows = two.into_partial_model::<Swapped>().all(db.conn()).await?;
-    assert_eq!(json(rows), json!([{"secret": "t1", "title": "s1"}, {}]));
+    let expected = json!([{"secret": "t1", "title": "s1"}, {"secret": "t2"}]);
+    assert_eq!(json(rows), expected);
     Ok(())
 }
 
