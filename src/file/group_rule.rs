@@ -1,9 +1,6 @@
 //! The rule "has a role in the group that this column names".
 
-use sea_orm::{
-    ColumnType, DatabaseConnection,
-    sea_query::{Expr, ExprTrait},
-};
+use sea_orm::{ColumnType, DatabaseConnection};
 use serde::Serialize;
 
 use super::{
@@ -66,12 +63,7 @@ impl<U: Subject + Serialize> Assembly<'_, U> {
                     "the type of the group column {column:?} is not known; add `type` to the rule"
                 ))
             })?;
-            let held = Expr::from(tree.has_role(member, role, column));
-            Ok(Some(match purpose {
-                // In a tree that is misspelt nobody has a role, so it would never block.
-                Purpose::Forbid => held.or(tree.is_missing()),
-                _ => held,
-            }))
+            Ok(Some(tree.has_role(member, role, column).into()))
         })
     }
 

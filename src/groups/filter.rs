@@ -4,7 +4,9 @@ use sea_orm::sea_query::{ColumnType, Condition, Expr, ExprTrait, IntoColumnRef, 
 use sea_orm::{ColumnTrait, sea_query::ColumnRef};
 
 use super::resolve::{self, TARGET};
+use super::tree::DEFAULT;
 use super::{Member, Role, Tree};
+use crate::sql::engine::{exact_text, premise};
 
 /// A column that holds the ids of groups. An entity's column converts into one, by its type; the
 /// constructors are for columns known only by name.
@@ -27,8 +29,8 @@ enum IdType {
 impl GroupColumn {
     /// A text column, which matches the group with exactly that id.
     ///
-    /// It must not be `COLLATE NOCASE` or `RTRIM` on SQLite, nor have a nondeterministic collation on
-    /// PostgreSQL: those would take the group `ENG` for `eng`. On MySQL its collation is ignored.
+    /// In a rule, its character set and collation do not matter. In a query of your own they do not
+    /// on MySQL, but a collation that ignores case on SQLite or PostgreSQL takes `ENG` for `eng`.
     pub fn text(column: impl IntoColumnRef) -> Self {
         Self {
             column: column.into_column_ref(),
@@ -109,7 +111,8 @@ impl Tree {
     /// This is an ordinary condition, `column IN (subquery)`, made without I/O. The database resolves
     /// it, so a change counts from its commit on. Deadlines are judged as of this call, so make it
     /// anew for each request. A `member` of `None` gets the rows of groups that everyone is in.
-    /// In a tree that was never declared nobody has a role, so a `forbid` with it blocks nothing.
+    /// In a tree that was never declared nobody has a role. A rule that negates it then owns no row,
+    /// and a `forbid` with it blocks every row.
     ///
     /// ```
     /// use rowgate::groups::{GroupColumn, Role, Tree};
@@ -127,15 +130,13 @@ impl Tree {
         self.filter(&member.into(), role, column.into())
     }
 
-    /// TRUE on every row if the database does not have this tree.
-    #[cfg(feature = "file")]
-    pub(crate) fn is_missing(&self) -> Expr {
+    fn is_declared(&self) -> Expr {
         let row = Query::select()
             .expr(Expr::Constant(1.into()))
             .from("rowgate_tree")
             .and_where(Expr::col(("rowgate_tree", "id")).eq(self.id()))
             .take();
-        Expr::exists(row).not()
+        Expr::exists(row)
     }
 
     fn filter(
@@ -151,10 +152,20 @@ impl Tree {
             Some(IdType::Integer) => Some("integer_id"),
             Some(IdType::Uuid) => Some("uuid_id"),
         };
-        match typed.map(|name| resolve::join_node(&mut groups, TARGET)(name)) {
-            Some(id) => groups.expr(id.clone()).and_where(id.is_not_null()),
-            None => groups.column(TARGET).and_where(Expr::cust(UNCACHED)),
+        let column = match typed.map(|name| resolve::join_node(&mut groups, TARGET)(name)) {
+            Some(id) => {
+                groups.expr(id.clone()).and_where(id.is_not_null());
+                Expr::col(column)
+            }
+            None => {
+                let (column, id) = exact_text::sides(column, TARGET);
+                groups.expr(id).and_where(Expr::cust(UNCACHED));
+                column
+            }
         };
-        Condition::all().add(Expr::col(column).in_subquery(groups))
+        if self.id() != DEFAULT {
+            groups.and_where(premise::carrying(self.is_declared()));
+        }
+        Condition::all().add(column.in_subquery(groups))
     }
 }

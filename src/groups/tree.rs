@@ -16,6 +16,9 @@ use super::resolve::{self, TARGET};
 use super::store::{Db, Store};
 use super::{Access, Discrepancy, Editor, Error, Explanation, Kind, Member, Role, System, edit};
 
+/// The id of the tree that the migrations create, and that therefore always exists.
+pub(super) const DEFAULT: &str = "default";
+
 /// How often a read of several statements starts over because the tree changed under it.
 const ATTEMPTS: usize = 8;
 
@@ -34,7 +37,7 @@ pub struct Tree {
 impl Default for Tree {
     fn default() -> Self {
         Self {
-            id: "default".into(),
+            id: DEFAULT.into(),
             clock: Arc::new(Utc::now),
         }
     }

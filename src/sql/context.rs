@@ -14,7 +14,9 @@ use sea_orm::{
 use super::{
     Db, Test,
     correlation::Part,
-    db, keys,
+    db,
+    engine::{self, nesting::Nesting, premise},
+    keys,
     planner::{Goal, Planned, Planner, Reach},
     reader::Doubts,
     with::with_tables,
@@ -49,6 +51,7 @@ pub(crate) struct Context {
     /// By actor, resource and rule, so that a rule runs once and every use of it agrees.
     answers: HashMap<(usize, ResourceId, usize), Option<Test>>,
     expanded: usize,
+    nesting: Nesting,
 }
 
 /// The terms of a decision, evaluated.
@@ -86,6 +89,7 @@ impl Context {
             parts: Vec::new(),
             answers: HashMap::new(),
             expanded: 0,
+            nesting: Nesting::default(),
         }
     }
 
@@ -100,6 +104,7 @@ impl Context {
         loop {
             context.planner.may_ask = probes < MOST_PROBES;
             context.expanded = 0;
+            context.nesting = Nesting::default();
             let made = match make(&mut context) {
                 Err(_) if context.doubts.learn(db).await? => continue,
                 // A shape can bind more values than the rules as written, and so too many.
@@ -158,6 +163,7 @@ impl Context {
                 decision.resource_name()
             )));
         }
+        self.nesting.meet(decision);
         let mut common = terms
             .first()
             .map_or(Vec::new(), |it| it.restrictions.clone());
@@ -202,7 +208,7 @@ impl Context {
             tests.push(match (answer, restriction.effect) {
                 (None, _) => Test::Never,
                 (Some(test), Effect::Require) => test,
-                (Some(test), Effect::Forbid) => test.fails(),
+                (Some(test), Effect::Forbid) => premise::blocked_by(test, self.backend).fails(),
             });
         }
         Ok(Test::all(tests))
@@ -210,8 +216,15 @@ impl Context {
 
     /// `None` where the rule has no answer for this user.
     fn rule(&mut self, decision: &Decision, form: &Arc<Form>) -> Result<Option<Test>> {
-        let leaves = form.leaves().into_iter();
-        let answers = leaves.map(|leaf| self.leaf(decision, leaf));
+        self.nesting.meet(decision);
+        let answers = form.leaves().into_iter().map(|leaf| {
+            Ok(match (self.leaf(decision, leaf)?, leaf.as_ref()) {
+                (Some(test), Form::Condition(_)) => {
+                    Some(self.nesting.fenced(test, decision.table()?, self.backend))
+                }
+                (answer, _) => answer,
+            })
+        });
         let answers = answers.collect::<Result<Vec<_>>>()?;
         Ok(Option::<Vec<_>>::from_iter(answers).map(Test::all))
     }
@@ -252,10 +265,8 @@ impl Context {
                         decision.resource_name(),
                     )));
                 }
-                match self.backend {
-                    DbBackend::MySql => test.map(Test::with_negated_in_spelled_out),
-                    _ => test,
-                }
+                let amend = |it| engine::rule(it, context.table, self.backend, self.is_standalone);
+                test.map(amend).transpose()?
             }
             Form::Hooks(_) | Form::Both(..) => Some(self.hooks(decision, form)?),
         };
@@ -268,7 +279,9 @@ impl Context {
             return Ok(Test::Never);
         };
         let decision = Decision::new(child.actor().clone(), resource, action);
+        let outer = self.nesting.enter_parent();
         let filter = self.filter(&decision)?;
+        let fences = self.nesting.leave_parent(outer);
         if filter == Test::Never {
             return Ok(Test::Never);
         }
@@ -285,10 +298,14 @@ impl Context {
             named => permitted.columns(named.iter().map(|it| (table.iden(), it.clone()))),
         };
         permitted.from(table.table_ref());
-        permitted.and_where(filter.into_expr());
+        permitted.and_where(Test::all([filter, fences]).into_expr());
         let from = parent.from.iter();
         let from = from.map(|name| Expr::col((child.iden(), name.clone())));
-        Ok(Test::Sql(keys::row(from).in_subquery(permitted)))
+        let test = keys::row(from).in_subquery(permitted);
+        Ok(Test::Sql(match self.is_standalone {
+            true => engine::standalone_parent(test, child, self.backend),
+            false => test,
+        }))
     }
 
     fn hooks(&mut self, decision: &Decision, form: &Arc<Form>) -> Result<Test> {

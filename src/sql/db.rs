@@ -11,6 +11,7 @@ use sea_orm::{
     },
 };
 
+use super::engine;
 use crate::error::{Error, Result};
 
 /// A connection as a trait object, so that what uses one is compiled once.
@@ -44,12 +45,14 @@ impl<C: ConnectionTrait> Db for C {
 /// The SQL and its values. sea-query panics on what a backend lacks, and on a fragment that has
 /// more placeholders than values.
 pub(crate) fn render(statement: &impl StatementBuilder, backend: DbBackend) -> Result<Statement> {
-    catch_unwind(AssertUnwindSafe(|| statement.build(&backend))).map_err(|_| {
-        Error::wiring(format!(
-            "sea-query cannot write the statement for {backend:?}; check the rules and the query \
-             for another database's operators and for placeholders without a value"
-        ))
-    })
+    catch_unwind(AssertUnwindSafe(|| statement.build(&backend))).map_err(|_| unwritable(backend))
+}
+
+pub(super) fn unwritable(backend: DbBackend) -> Error {
+    Error::wiring(format!(
+        "sea-query cannot write the statement for {backend:?}; check the rules and the query for \
+         another database's operators and for placeholders without a value"
+    ))
 }
 
 /// Expressions one after another, to tell them from others. It spares copying them into a statement.
@@ -68,9 +71,11 @@ pub(super) fn render_each<'a>(
     Some(Statement::from_sql_and_values(backend, sql, values))
 }
 
-/// [`render`], less what the driver would panic on or the server would refuse obscurely.
+/// [`render`], less what the driver would panic on or the server would refuse obscurely, and with
+/// the corrections of [`engine`]. On MySQL a comment may then stand before its first word.
 pub(crate) fn sendable(statement: &impl StatementBuilder, backend: DbBackend) -> Result<Statement> {
-    let statement = render(statement, backend)?;
+    let mut statement = render(statement, backend)?;
+    engine::statement(&mut statement)?;
     let values = statement.values.as_ref().map_or(&[][..], |all| &all.0);
     let most = max_parameters(backend);
     if values.len() > most {

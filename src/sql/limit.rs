@@ -2,7 +2,7 @@
 
 use sea_orm::{Condition, DbBackend};
 
-use super::{Context, planner::Goal};
+use super::{Context, engine, planner::Goal};
 use crate::{
     error::Result,
     permit::{Permit, Term},
@@ -31,6 +31,6 @@ impl<R> Permit<R> {
         let mut context = Context::standalone(backend);
         let filter = context.evaluate(self.decision(), terms)?.filter();
         let filter = context.plan_filter(self.decision(), Goal::Unknown, filter);
-        Ok(filter.into_expr().into())
+        Ok(engine::standalone(filter.into_expr(), backend)?.into())
     }
 }

@@ -15,6 +15,7 @@ mod cursor;
 mod db;
 mod distinct;
 mod draft;
+pub(crate) mod engine;
 mod explain;
 mod galera;
 mod grouping;

@@ -6,23 +6,17 @@
 
 use sea_orm::sea_query::{BinOper, Expr, ExprTrait, SubQueryOper};
 
-use super::Test;
+use super::{
+    Test,
+    engine::{exact_text::uncollated, null_in},
+};
 
-/// A condition with the same answers. It cannot see into fragments, nor into subqueries.
+/// The plain IN, where its value is known not to be NULL.
+pub(super) const OF_A_VALUE: &str = "(?) IN ?";
+
+/// A condition with the same answers. What it cannot see into, it leaves to [`null_in`].
 pub(crate) fn spell_out(condition: Expr) -> Expr {
-    walk(condition, false)
-}
-
-impl Test {
-    pub(super) fn with_negated_in_spelled_out(self) -> Self {
-        let each = |tests: Vec<Self>| tests.into_iter().map(Self::with_negated_in_spelled_out);
-        match self {
-            Self::Sql(expr) => Self::Sql(spell_out(expr)),
-            Self::All(tests) => Self::all(each(tests)),
-            Self::Any(tests) => Self::any(each(tests)),
-            constant => constant,
-        }
-    }
+    null_in::marked(walk(condition, false))
 }
 
 /// `null_matters` is whether anything above tells NULL from FALSE.
@@ -50,12 +44,12 @@ fn walk(expr: Expr, null_matters: bool) -> Expr {
 }
 
 fn exact_in(value: Expr, set: impl Fn(Option<SubQueryOper>) -> Expr) -> Expr {
-    let is_null = match value.clone() {
+    let is_null = match uncollated(&value).clone() {
         Expr::Tuple(parts) => Test::all(parts.into_iter().map(|it| Test::Sql(it.is_null()))),
         single => Test::Sql(single.is_null()),
     };
     let of_null = set(Some(SubQueryOper::Exists)).and(Expr::null());
-    let of_value = value.binary(BinOper::In, set(None));
+    let of_value = Expr::cust_with_exprs(OF_A_VALUE, [value, set(None)]);
     Expr::case(is_null.into_expr(), of_null)
         .finally(of_value)
         .into()

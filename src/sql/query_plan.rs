@@ -8,7 +8,7 @@ use std::{
 use async_trait::async_trait;
 use sea_orm::{ConnectionTrait, DbBackend, DbErr, ExecResult, QueryResult, Statement};
 
-use super::planner::PROBE_MARK;
+use super::{engine::subquery_cache::start_of_statement, planner::PROBE_MARK};
 use crate::error::Result;
 
 /// A statement, with the database's plan for it. It displays as the SQL and then the plan.
@@ -40,7 +40,9 @@ impl QueryPlan {
             _ => ("EXPLAIN ", 0),
         };
         let mut explain = statement.clone();
-        explain.sql.insert_str(0, prefix);
+        explain
+            .sql
+            .insert_str(start_of_statement(&statement.sql), prefix);
         let (mut lines, mut parents) = (Vec::new(), Vec::<i64>::new());
         for row in db.query_all_raw(explain).await? {
             // SQLite gives a tree as rows that each name their parent.

@@ -151,6 +151,16 @@ impl Test {
         Ok(db::render(SelectStatement::new().expr(self.into_expr()), backend)?.sql)
     }
 
+    /// With each of its expressions replaced.
+    pub(super) fn map(self, replace: &impl Fn(Expr) -> Self) -> Self {
+        match self {
+            Self::Sql(expr) => replace(expr),
+            Self::All(parts) => Self::all(parts.into_iter().map(|it| it.map(replace))),
+            Self::Any(parts) => Self::any(parts.into_iter().map(|it| it.map(replace))),
+            constant => constant,
+        }
+    }
+
     /// Passes where this one is FALSE or NULL.
     pub(crate) fn fails(self) -> Self {
         match self {

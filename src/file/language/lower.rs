@@ -1,7 +1,9 @@
 //! A rule and one user's values, as a sea-query expression.
 
+use std::cell::RefCell;
+
 use sea_orm::{
-    DbBackend,
+    ColumnType, DbBackend,
     sea_query::{
         BinOper, Expr, ExprTrait, IntoIden, JoinType, Query, SelectStatement, SubQueryOper,
     },
@@ -16,7 +18,7 @@ use super::{
 use crate::{
     error::{Error, Result},
     file::user::{Datum, UserValues},
-    sql::negated_in,
+    sql::{engine::times, negated_in},
 };
 
 /// Whether a row gains or loses by matching the rule.
@@ -30,6 +32,8 @@ pub(crate) struct Lowering<'a> {
     scope: Scope<'a>,
     backend: DbBackend,
     values: &'a UserValues,
+    /// The columns so far whose types are known, on SQLite.
+    types: RefCell<Vec<(Expr, ColumnType)>>,
 }
 
 enum Truth {
@@ -50,6 +54,7 @@ impl<'a> Lowering<'a> {
             scope,
             backend,
             values,
+            types: RefCell::default(),
         };
         let forbids = purpose == Purpose::Forbid;
         let lacks_a_value = rule.values.iter().any(|name| values.get(name).is_none());
@@ -70,6 +75,18 @@ impl<'a> Lowering<'a> {
     /// one outcome of the whole is asked for, so `unknown` can stand in for it: whichever of TRUE
     /// and FALSE gives the user less.
     fn test(&mut self, test: &Test, unknown: bool) -> Result<Truth, Fault> {
+        Ok(match self.as_written(test, unknown)? {
+            Truth::Sql(expr) if self.backend == DbBackend::Sqlite => {
+                let types = self.types.borrow();
+                let type_of =
+                    |it: &Expr| Some(types.iter().rfind(|known| known.0 == *it)?.1.clone());
+                Truth::Sql(times::compared(&expr, &type_of).unwrap_or(expr))
+            }
+            truth => truth,
+        })
+    }
+
+    fn as_written(&mut self, test: &Test, unknown: bool) -> Result<Truth, Fault> {
         let (backend, values) = (self.backend, self.values);
         Ok(Truth::Sql(match test {
             Test::All(tests) => return self.join(tests, BinOper::And, unknown),
@@ -240,6 +257,11 @@ impl<'a> Lowering<'a> {
                 table.iter().try_for_each(|it| self.scope.check_table(it))?;
                 let known = self.scope.resolve(table.as_ref(), column).ok().flatten();
                 let expr = self.column(table.as_ref(), column);
+                if let Some((_, known)) = known.filter(|_| self.backend == DbBackend::Sqlite) {
+                    self.types
+                        .borrow_mut()
+                        .push((expr.clone(), known.sql_type.clone()));
+                }
                 Side::Column(expr, known.map(|(_, column)| column))
             }
             Term::User(name) => match self.values.get(name) {

@@ -11,7 +11,7 @@ use sea_orm::{
 use super::Subject;
 use crate::{
     policy::Column,
-    sql::{Test, reader::Words},
+    sql::{Test, engine::exact_text::uncollated, reader::Words},
 };
 
 /// A row filter as the OR that is worth planning, and what is ANDed with that.
@@ -140,7 +140,7 @@ impl<'a> Subject<'a> {
         let SubQueryStatement::SelectStatement(select) = query.as_ref() else {
             return None;
         };
-        let column = self.column(left)?;
+        let column = self.column(uncollated(left))?;
         let is_plain = !column.has_parts() && !matches!(column.sql_type, ColumnType::Array(_));
         is_plain.then_some(Set {
             left,
@@ -183,7 +183,7 @@ impl<'a> Subject<'a> {
                 _,
             ) => match left.as_ref() {
                 Expr::Tuple(parts) => self.column(parts.first()?),
-                single => self.column(single),
+                single => self.column(uncollated(single)),
             },
             other => self.column(other),
         }

@@ -11,7 +11,7 @@ use super::{
     Subject,
     recognise::{Filter, Member, Set, is_integer, rewritten},
 };
-use crate::sql::{Test, keys, private};
+use crate::sql::{Test, engine::exact_text::collated_like, keys, private};
 
 /// Bounds how far a shape or a probe can grow a statement.
 pub(super) const MOST_BRANCHES: usize = 32;
@@ -97,7 +97,7 @@ impl Subject<'_> {
             || self.is_simple(set.select);
         let mut select = is_exact.then(|| set.select.clone())?;
         let (member, name) = (Member::of(&mut select)?, private("set", 0));
-        let ours = self.table.qualified(set.column);
+        let ours = collated_like(set.left, self.table.qualified(set.column));
         let mut found = SelectStatement::new();
         found.expr(Expr::Constant(1.into()));
         found.from_subquery(select, name.clone());

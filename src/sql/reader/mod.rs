@@ -17,6 +17,7 @@ mod memory;
 mod names;
 mod outline;
 mod rule;
+mod spelling;
 #[cfg(test)]
 mod tests;
 mod token;
@@ -28,6 +29,8 @@ pub(crate) use guard::Unscoped;
 pub(crate) use names::Occurrence;
 pub(crate) use rule::{RuleReading, read_rule, read_rule_knowing};
 use sea_orm::DbBackend;
+pub(crate) use spelling::{bare_names, bare_quoted_names, placeholders, simple_comparisons};
+pub(crate) use token::may_be_same;
 
 use self::{
     lexer::{Flaw, Lexed, lex},

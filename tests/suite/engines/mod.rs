@@ -1,10 +1,15 @@
 //! Where a database, sea-orm or a stored format would fail open if it were left to itself.
 
+mod caches;
 mod errors;
+#[cfg(feature = "groups")]
+mod groups;
+mod names;
 mod nested;
+mod times;
 
 use rowgate::{Definition, Permit, Policy, Restriction, Rule};
-use sea_orm::QueryOrder;
+use sea_orm::{EntityTrait, QueryFilter, QueryOrder};
 
 use crate::{
     fixture::{User, builder, doc, ids, on_docs, user},
@@ -31,4 +36,13 @@ fn permit(policy: &Policy<User>, action: &str) -> Permit<doc::Entity> {
 async fn readable(db: &Db, policy: &Policy<User>) -> rowgate::Result<Vec<i64>> {
     let rows = permit(policy, "read").find().order_by_asc(doc::Column::Id);
     Ok(ids(rows.all(db.conn()).await?))
+}
+
+/// The same rows, by a query that is not rowgate's.
+async fn limited(db: &Db, policy: &Policy<User>) -> rowgate::Result<Vec<i64>> {
+    let rows = doc::Entity::find().filter(permit(policy, "read").limit_permitted(db.backend())?);
+    Ok(ids(rows
+        .order_by_asc(doc::Column::Id)
+        .all(db.conn())
+        .await?))
 }

@@ -1,7 +1,7 @@
 //! Input that would be dropped: the related models of an `ActiveModelEx`, and keys of stored grants.
 
 use rowgate::{Definition, Patch, Permit, Policy, access_control::Grants};
-use sea_orm::{ColumnTrait, EntityLoaderTrait, EntityTrait, IntoActiveModel, PaginatorTrait};
+use sea_orm::{ColumnTrait, EntityTrait, IntoActiveModel, PaginatorTrait};
 use serde_json::{from_value, json};
 
 use crate::{

@@ -91,11 +91,21 @@ impl Type {
                 "CURRENT_DATE",
                 "CURRENT_TIMESTAMP",
             ],
-            Self::Moment => &["'2020-01-01'", "'2999-02-01T09:30:00'", "CURRENT_TIMESTAMP"],
+            Self::Moment => &[MIDNIGHT, WITH_A_T, "CURRENT_TIMESTAMP"],
             Self::Boolean => &["'1'", "'0'", ":admin"],
             Self::Uuid => &UUIDS[2..],
         }
     }
+}
+
+/// The comment tells it from the same text as a date.
+const MIDNIGHT: &str = "'2020-01-01' /* midnight */";
+const WITH_A_T: &str = "'2999-02-01T09:30:00'";
+
+/// SQL with each time spelt as it is stored, since SQLite by itself compares them as text.
+pub fn with_times_as_stored(sql: &str) -> String {
+    let sql = sql.replace(MIDNIGHT, "'2020-01-01 00:00:00'");
+    sql.replace(WITH_A_T, "'2999-02-01 09:30:00'")
 }
 
 /// `gone` is missing.

@@ -10,7 +10,7 @@ use sea_orm::{ConnectionTrait, DbBackend, Statement};
 
 use super::{
     User, forbidding,
-    generate::{Generator, Rule, typed_in, values},
+    generate::{Generator, Rule, typed_in, values, with_times_as_stored},
     loader, owning, readable, user,
 };
 use crate::{
@@ -91,7 +91,10 @@ async fn generated_rules_mean_what_the_database_says(db: &Db) {
     let (mut wrong, mut telling) = (Vec::new(), 0);
     for seed in 0..count {
         let Rule(rule, meant) = Generator::new(seed).rule(3);
-        let meant = typed_in(&meant);
+        let meant = match db.backend() {
+            DbBackend::Sqlite => with_times_as_stored(&typed_in(&meant)),
+            _ => typed_in(&meant),
+        };
         let (source, filter) = match seed % 3 {
             0 if rule.contains(":gone") => (forbidding(&rule), format!("({meant}) IS FALSE")),
             0 => (forbidding(&rule), format!("({meant}) IS NOT TRUE")),

@@ -1,0 +1,242 @@
+//! Compares times as times on SQLite, which has them as text in many spellings.
+//!
+//! sea-orm writes `2030-01-01T09:00:00+02:00` and the clock gives `2030-01-01 08:00:00`, so as text
+//! an hour ago is later than now. Both sides are brought to one spelling in UTC, with every digit
+//! of the fraction. Where either side turns out to be no time, the comparison is as written.
+
+use sea_orm::{
+    DbBackend, Value,
+    sea_query::{BinOper, ColumnType, Expr, ExprTrait, Func, Keyword},
+};
+
+use super::tree;
+
+const SQLITE: DbBackend = DbBackend::Sqlite;
+
+/// The one spelling of the text `@`, or NULL. The fraction goes around `datetime`, which drops it.
+const OF_TEXT: &str = "CASE WHEN typeof(@) = 'text' AND @ LIKE '____-__-__%' THEN \
+    datetime(upper(substr(@, 1, 19) || ltrim(substr(@, 20), '.0123456789'))) || \
+    rtrim(substr(@, 20, length(substr(@, 20)) - length(ltrim(substr(@, 20), '.0123456789'))), '.0')";
+/// As sqlx reads a number that stands for a time.
+const OF_NUMBER: &str = "WHEN typeof(@) = 'integer' THEN datetime(@, 'unixepoch') \
+    WHEN typeof(@) = 'real' THEN datetime(@)";
+/// `CURRENT_TIMESTAMP` would be up to a second behind.
+const NOW: &str = "rtrim(rtrim(strftime('%Y-%m-%d %H:%M:%f', 'now'), '0'), '.')";
+
+/// The type of a column, where it is known.
+pub(crate) type Types<'a> = &'a dyn Fn(&Expr) -> Option<ColumnType>;
+
+/// What is known of an operand, from the least likely to be a time.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Kind {
+    NoTime,
+    /// The result of a function or a fragment.
+    Computed,
+    TextColumn,
+    Unknown,
+    /// A value of text that starts like a time.
+    Spelled,
+    Instant,
+    TimeOfDay,
+}
+
+/// How both sides of a comparison are read.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Reading {
+    /// Neither is sure to be a time, so only text that spells one counts.
+    Text,
+    Instant,
+    TimeOfDay,
+}
+
+/// One comparison, `BETWEEN` or `IN`, if it may be of times. It does not look into its operands.
+pub(crate) fn compared(expr: &Expr, types: Types) -> Option<Expr> {
+    let Expr::Binary(left, op, right) = expr else {
+        return None;
+    };
+    let kind = |expr: &Expr| Kind::of(expr, types);
+    let (left, right) = (left.as_ref(), right.as_ref());
+    let test = match (op, right) {
+        (BinOper::Between | BinOper::NotBetween, Expr::Binary(low, BinOper::And, high)) => {
+            let above = left.clone().gte(low.as_ref().clone());
+            let below = left.clone().lte(high.as_ref().clone());
+            match (compared(&above, types), compared(&below, types)) {
+                (None, None) => return None,
+                (one, other) => one.unwrap_or(above).and(other.unwrap_or(below)),
+            }
+        }
+        (BinOper::In | BinOper::NotIn, Expr::Tuple(members)) => {
+            let readings = members
+                .iter()
+                .map(|it| Reading::of(kind(left), kind(it), false));
+            let reading = readings.max()??;
+            let read = members.iter().map(|it| reading.apply(it)).collect();
+            among(reading, left, Expr::Tuple(read), right)
+        }
+        (BinOper::In | BinOper::NotIn, Expr::SubQuery(None, _)) => {
+            let reading = Reading::of(kind(left), kind(right), false)?;
+            among(reading, left, reading.of_rows(right), right)
+        }
+        _ => {
+            let (sign, is_order) = sign(*op)?;
+            let reading = Reading::of(kind(left), kind(right), is_order)?;
+            let sides = [
+                reading.apply(left),
+                reading.apply(right),
+                left.clone(),
+                right.clone(),
+            ];
+            let sql = format!("COALESCE((?) {sign} (?), (?) {sign} (?))");
+            Expr::cust_with_exprs(sql, sides)
+        }
+    };
+    let is_negated = matches!(op, BinOper::NotBetween | BinOper::NotIn);
+    Some(if is_negated { test.not() } else { test })
+}
+
+fn among(reading: Reading, left: &Expr, read: Expr, written: &Expr) -> Expr {
+    let parts = [reading.apply(left), read, left.clone(), written.clone()];
+    Expr::cust_with_exprs("COALESCE((?) IN ?, (?) IN ?)", parts)
+}
+
+/// The operator, and whether it asks for an order.
+fn sign(op: BinOper) -> Option<(&'static str, bool)> {
+    Some(match op {
+        BinOper::Equal => ("=", false),
+        BinOper::NotEqual => ("<>", false),
+        BinOper::SmallerThan => ("<", true),
+        BinOper::SmallerThanOrEqual => ("<=", true),
+        BinOper::GreaterThan => (">", true),
+        BinOper::GreaterThanOrEqual => (">=", true),
+        _ => return None,
+    })
+}
+
+impl Kind {
+    fn of(expr: &Expr, types: Types) -> Self {
+        if let Some(known) = types(expr) {
+            return Self::of_type(&known);
+        }
+        match expr {
+            Expr::Column(_) => Self::Unknown,
+            Expr::Value(value) | Expr::Constant(value) => Self::of_value(value),
+            Expr::Keyword(Keyword::CurrentDate | Keyword::CurrentTimestamp) => Self::Instant,
+            Expr::Keyword(Keyword::CurrentTime) => Self::TimeOfDay,
+            Expr::Custom(text) | Expr::CustomWithExpr(text, _) => Self::of_fragment(text),
+            Expr::FunctionCall(call) => match call.get_func() {
+                Func::Coalesce
+                | Func::IfNull
+                | Func::Max
+                | Func::Min
+                | Func::Greatest
+                | Func::Least => {
+                    let kinds = call.get_args().iter().map(|it| Self::of(it, types));
+                    kinds.max().unwrap_or(Self::NoTime)
+                }
+                Func::Custom(name) => Self::of_fragment(&format!("{name}(")),
+                _ => Self::Computed,
+            },
+            Expr::SubQuery(None, _) => {
+                let mut first = None;
+                tree::children(expr, SQLITE, &mut |item| {
+                    first.get_or_insert_with(|| Self::of(item, types));
+                });
+                first.unwrap_or(Self::Unknown).max(Self::Computed)
+            }
+            Expr::Case(_) => Self::Computed,
+            _ => Self::NoTime,
+        }
+    }
+
+    fn of_type(column: &ColumnType) -> Self {
+        use ColumnType as T;
+        match column {
+            T::Date | T::DateTime | T::Timestamp | T::TimestampWithTimeZone => Self::Instant,
+            T::Time => Self::TimeOfDay,
+            T::Char(_) | T::String(_) | T::Text => Self::TextColumn,
+            T::Custom(_) => Self::Unknown,
+            _ => Self::Computed,
+        }
+    }
+
+    fn of_value(value: &Value) -> Self {
+        use Value as V;
+        match value {
+            _ if !value.is_some() => Self::NoTime,
+            V::ChronoDate(_) | V::ChronoDateTime(_) | V::ChronoDateTimeUtc(_) => Self::Instant,
+            V::ChronoDateTimeLocal(_) | V::ChronoDateTimeWithTimeZone(_) => Self::Instant,
+            V::TimeDate(_) | V::TimeDateTime(_) | V::TimeDateTimeWithTimeZone(_) => Self::Instant,
+            V::ChronoTime(_) | V::TimeTime(_) => Self::TimeOfDay,
+            V::String(Some(text)) => match text.as_bytes() {
+                [b'0'..=b'9', _, _, _, b'-', _, _, b'-', ..] => Self::Spelled,
+                [b'0'..=b'9', _, b':', ..] => Self::Computed,
+                _ => Self::NoTime,
+            },
+            _ => Self::NoTime,
+        }
+    }
+
+    fn of_fragment(text: &str) -> Self {
+        let text = text.trim().to_ascii_lowercase();
+        let is_name = |it: char| it.is_alphanumeric() || matches!(it, '_' | '.' | '`' | '"');
+        match text.as_str() {
+            "current_timestamp" | "current_date" => Self::Instant,
+            "current_time" => Self::TimeOfDay,
+            quoted if let Some(text) = quoted.strip_prefix('\'') => Self::of_value(&text.into()),
+            call if call.starts_with("datetime(") || call.starts_with("date(") => Self::Instant,
+            name if name.chars().all(is_name) && !name.starts_with(char::is_numeric) => {
+                Self::Unknown
+            }
+            _ => Self::Computed,
+        }
+    }
+}
+
+impl Reading {
+    fn of(left: Kind, right: Kind, is_order: bool) -> Option<Self> {
+        match (left.min(right), left.max(right)) {
+            (Kind::NoTime, _) => None,
+            (_, Kind::TimeOfDay) => Some(Self::TimeOfDay),
+            (_, Kind::Instant) => Some(Self::Instant),
+            (Kind::Computed, _) => None,
+            // Two columns that are equated are mostly keys, whose indexes have to stay of use.
+            pair => (is_order || pair == (Kind::Unknown, Kind::Spelled)).then_some(Self::Text),
+        }
+    }
+
+    /// The SQL that reads `@`.
+    fn sql(self) -> String {
+        match self {
+            Self::Text => format!("{OF_TEXT} END"),
+            Self::Instant => format!("{OF_TEXT} {OF_NUMBER} END"),
+            Self::TimeOfDay => format!("{OF_TEXT} END").replace('@', "('2000-01-01 ' || @)"),
+        }
+    }
+
+    fn apply(self, operand: &Expr) -> Expr {
+        let is_now = |text: &str| text.trim().eq_ignore_ascii_case("current_timestamp");
+        match operand {
+            Expr::Keyword(Keyword::CurrentTimestamp) => Expr::cust(NOW),
+            Expr::Custom(text) if is_now(text) => Expr::cust(NOW),
+            // These are written only once, so that nothing is bound or run a dozen times.
+            Expr::Value(_) | Expr::SubQuery(..) => {
+                let read = self.sql().replace('@', "moment");
+                let sql = format!("(SELECT {read} FROM (SELECT ? AS moment) AS rowgate_moment)");
+                Expr::cust_with_expr(sql, operand.clone())
+            }
+            _ => {
+                let sql = self.sql();
+                let each = sql.matches('@').map(|_| operand.clone());
+                Expr::cust_with_exprs(sql.replace('@', "(?)"), each)
+            }
+        }
+    }
+
+    /// A subquery's rows, read in this way.
+    fn of_rows(self, subquery: &Expr) -> Expr {
+        let read = self.sql().replace('@', "moment");
+        let sql =
+            format!("(WITH rowgate_moments (moment) AS ? SELECT {read} FROM rowgate_moments)");
+        Expr::cust_with_expr(sql, subquery.clone())
+    }
+}

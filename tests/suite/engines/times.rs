@@ -1,0 +1,219 @@
+//! A rule compares times as times, however SQLite has them spelt.
+
+use chrono::{DateTime, FixedOffset, TimeDelta, Utc};
+use rowgate::{Definition, Policy, PolicyBuilder};
+use sea_orm::{
+    ColumnTrait, DbBackend, QueryOrder,
+    sea_query::{Expr, ExprTrait, Func, Query},
+};
+
+use self::pass::Column::{EndsAt, Id, StartsAt};
+use crate::{
+    fixture::{Outcome, User, entity, ids, insert, user},
+    support::{Db, on_each_database},
+};
+
+on_each_database!(
+    rules_in_rust_compare_times,
+    the_smallest_fraction_of_a_second_counts,
+    #[cfg(feature = "file")]
+    rules_in_files_compare_times
+);
+
+entity!(pass {
+    #[derive(Clone, Debug, PartialEq, DeriveEntityModel, serde::Serialize)]
+    #[sea_orm(table_name = "pass")]
+    pub struct Model {
+        #[sea_orm(primary_key, auto_increment = false)]
+        pub id: i32,
+        pub starts_at: DateTimeWithTimeZone,
+        pub ends_at: DateTimeWithTimeZone,
+    }
+});
+
+fn at(time: DateTime<Utc>, zone: i32) -> DateTime<FixedOffset> {
+    time.with_timezone(&FixedOffset::east_opt(zone * 3600).unwrap())
+}
+
+fn noon() -> DateTime<Utc> {
+    "2020-06-01T12:00:00Z".parse().unwrap()
+}
+
+/// Passes 1 and 2 ended a minute ago, and 3 and 4 end in an hour. All of these started at noon on
+/// one day, when pass 5 both started and ended. `other` is a view that no entity describes.
+async fn passes(db: &Db) {
+    match db.backend() {
+        // The type that sea-orm gives would turn a number into text.
+        DbBackend::Sqlite => {
+            db.run("CREATE TABLE pass (id int PRIMARY KEY, starts_at datetime, ends_at datetime)")
+                .await
+        }
+        _ => db.create(pass::Entity).await,
+    }
+    let (past, soon) = (
+        Utc::now() - TimeDelta::minutes(1),
+        Utc::now() + TimeDelta::hours(1),
+    );
+    let rows = [
+        (1, past, 0),
+        (2, past, 9),
+        (3, soon, -9),
+        (4, soon, 0),
+        (5, noon(), 3),
+    ];
+    let rows = rows.map(|(id, end, zone)| pass::Model {
+        id,
+        starts_at: at(noon(), -zone),
+        ends_at: at(end, zone),
+    });
+    insert::<pass::Entity>(db, rows).await;
+    if db.backend() == DbBackend::Sqlite {
+        db.run("UPDATE pass SET starts_at = unixepoch(starts_at), ends_at = datetime(ends_at) WHERE id = 4").await;
+    }
+    db.run("CREATE VIEW other AS SELECT * FROM pass").await;
+}
+
+fn builder<U: rowgate::Subject>() -> PolicyBuilder<U> {
+    Policy::builder().resource::<pass::Entity>("pass")
+}
+
+async fn read<U: rowgate::Subject + Clone>(db: &Db, policy: &Policy<U>, user: &U) -> Vec<i64> {
+    let permit = policy.permit::<pass::Entity>(user, "read").unwrap();
+    ids(permit.find().order_by_asc(Id).all(db.conn()).await.unwrap())
+}
+
+async fn owned_by(db: &Db, rule: Expr) -> Vec<i64> {
+    let owned = Definition::role("R")
+        .on::<pass::Entity>()
+        .limit_owned(move |_: &User| rule.clone());
+    let policy = builder().define(owned.own(["read"], ["*"])).build();
+    read(db, &policy.unwrap(), &user(&["R"])).await
+}
+
+async fn rules_in_rust_compare_times(db: &Db) {
+    passes(db).await;
+    let (ends_at, now) = (Expr::col(("pass", EndsAt)), Expr::current_timestamp);
+    let others = |test: Expr| {
+        Query::select()
+            .column(("o", "id"))
+            .from_as("other", "o")
+            .and_where(test)
+            .take()
+    };
+    let other_end = || Expr::col(("o", "ends_at"));
+    let later = Utc::now() + TimeDelta::hours(2);
+    let placeholder = if db.backend() == DbBackend::Postgres {
+        "$1"
+    } else {
+        "?"
+    };
+    for live in [
+        ends_at.clone().gt(now()),
+        now().lt(Expr::col("ends_at")),
+        EndsAt.gt(Utc::now()),
+        EndsAt.gt(time::OffsetDateTime::now_utc()),
+        EndsAt.between(Utc::now(), later),
+        now().between(Expr::col(StartsAt), ends_at.clone()),
+        Func::coalesce([ends_at.clone(), Expr::val(later)]).gt(now()),
+        Expr::case(ends_at.clone().lte(now()), false)
+            .finally(true)
+            .into(),
+        Id.in_subquery(others(other_end().gt(now()))),
+        Id.not_in_subquery(others(other_end().lte(Utc::now()))),
+        Expr::cust("id > 0 AND pass.ends_at > CURRENT_TIMESTAMP"),
+        Expr::cust_with_values(format!("ends_at > {placeholder}"), [Utc::now()]),
+    ] {
+        assert_eq!(owned_by(db, live.clone()).await, [3, 4], "{live:?}");
+    }
+    let starts = Query::select().column("starts_at").from("other").take();
+    for at_noon in [
+        EndsAt.eq(noon()),
+        EndsAt.is_in([noon(), later]),
+        EndsAt.in_subquery(starts),
+        ends_at.eq(Expr::col(StartsAt)),
+    ] {
+        assert_eq!(owned_by(db, at_noon.clone()).await, [5], "{at_noon:?}");
+    }
+}
+
+async fn the_smallest_fraction_of_a_second_counts(db: &Db) {
+    let kind = match db.backend() {
+        DbBackend::MySql => "timestamp(6)",
+        _ => "timestamptz",
+    };
+    db.run(format!(
+        "CREATE TABLE pass (id int PRIMARY KEY, starts_at {kind}, ends_at {kind})"
+    ))
+    .await;
+    let start = noon() + TimeDelta::microseconds(999_999);
+    let rows = [1, 2, 3].map(|id| pass::Model {
+        id,
+        starts_at: at(start, 2),
+        ends_at: at(start + TimeDelta::microseconds((id - 2).into()), -2),
+    });
+    insert::<pass::Entity>(db, rows).await;
+    assert_eq!(owned_by(db, EndsAt.lt(start)).await, [1]);
+    assert_eq!(
+        owned_by(db, Expr::col(EndsAt).eq(Expr::col(StartsAt))).await,
+        [2]
+    );
+    assert_eq!(owned_by(db, EndsAt.gt(start)).await, [3]);
+}
+
+#[cfg(feature = "file")]
+async fn rules_in_files_compare_times(db: &Db) -> Outcome {
+    use rowgate::file::{Loader, Source};
+
+    #[derive(Clone, serde::Serialize)]
+    struct Visitor {
+        noon: &'static str,
+    }
+    impl rowgate::Subject for Visitor {
+        fn roles(&self) -> impl IntoIterator<Item = impl AsRef<str>> {
+            ["R"]
+        }
+    }
+
+    passes(db).await;
+    let visitor = Visitor {
+        noon: "2020-06-01 12:00:00",
+    };
+    for (rule, expected) in [
+        ("ends_at > NOW()", &[3, 4][..]),
+        ("NOT (ends_at > CURRENT_TIMESTAMP)", &[1, 2, 5]),
+        ("NOW() BETWEEN starts_at AND ends_at", &[3, 4]),
+        ("NOW() NOT BETWEEN starts_at AND ends_at", &[1, 2, 5]),
+        ("starts_at < CURRENT_DATE AND ends_at <= starts_at", &[5]),
+        ("ends_at = '2020-06-01T12:00:00'", &[5]),
+        ("ends_at NOT IN (:noon, '2021-01-01')", &[1, 2, 3, 4]),
+        ("ends_at IN (SELECT starts_at FROM other)", &[5]),
+        (
+            "id IN (SELECT id FROM other WHERE ends_at > NOW())",
+            &[3, 4],
+        ),
+        (
+            "id IN (SELECT o.id FROM other o WHERE o.ends_at <= o.starts_at)",
+            &[5],
+        ),
+        (
+            "id IN (SELECT id FROM other WHERE ends_at <= '2020-06-01 12:00:00')",
+            &[5],
+        ),
+    ] {
+        let source = Source::new(
+            "policy.toml",
+            format!(
+                "version = 1\nuser.noon = 'text'\n[[definitions]]\nroles = 'R'\nresource = 'pass'\n\
+                 grant = 'read:own'\nowned = {rule:?}"
+            ),
+        );
+        let loader = Loader::new(builder());
+        for policy in [
+            loader.load(&source)?,
+            loader.load_with(&source, db.conn()).await?,
+        ] {
+            assert_eq!(read(db, &policy, &visitor).await, expected, "{rule}");
+        }
+    }
+    Ok(())
+}
