@@ -12,14 +12,16 @@ use super::{
     patch::Changes,
     pending::{Pending, RowName},
     refusal::forbidden,
-    save::OldAndNew,
+    settle::OldAndNew,
 };
 use crate::{
     error::{Error, ErrorKind, Result},
     policy::Table,
     sql::{
         Db, Key, Moment, Transaction,
-        write::{Addresses, Cells, Earlier, Lock, Schema, Surveyed, Trial, Writer, lock_sqlite},
+        write::{
+            Addresses, Cells, Earlier, Lock, Schema, Surveyed, Trial, Writer, distinct, lock_sqlite,
+        },
     },
 };
 
@@ -143,7 +145,7 @@ impl<'a> Attempt<'a> {
                 }
             }
             Job::Delete(keys) => {
-                let keys = Vec::from_iter(keys.iter().cloned().collect::<IndexSet<_>>());
+                let keys = distinct(keys.iter().cloned());
                 let Found { mut rows, places } = self.by_keys(&keys, Lock::ForDelete).await?;
                 let places = places.into_iter().collect::<IndexSet<_>>().into_iter();
                 let found = places.map(|at| at.and_then(|at| rows[at].take())).collect();

@@ -2,6 +2,7 @@
 
 use std::{collections::HashMap, slice};
 
+use indexmap::IndexSet;
 use sea_orm::{Condition, DbBackend};
 
 use super::attempt::Attempt;
@@ -41,8 +42,7 @@ impl<'a> Attempt<'a> {
             // It has locked the whole database.
             DbBackend::Sqlite => survey.of(db, (By::Key, keys)).await?,
             _ => {
-                let mut locked = addresses.lock(db, (By::Key, keys), purpose).await?;
-                locked = Vec::from_iter(indexmap::IndexSet::<Address>::from_iter(locked));
+                let locked = write::distinct(addresses.lock(db, (By::Key, keys), purpose).await?);
                 let rows = survey.of(db, (By::Address, &locked)).await?;
                 if rows.len() < locked.len() {
                     return Err(addresses.lost());
@@ -71,7 +71,7 @@ impl<'a> Attempt<'a> {
                 return Err(addresses.shared());
             }
         }
-        let meant = indexmap::IndexSet::<usize>::from_iter(places.iter().flatten().copied());
+        let meant = IndexSet::<usize>::from_iter(places.iter().flatten().copied());
         let meant = meant
             .iter()
             .map(|&at| &rows[at])
@@ -121,7 +121,7 @@ impl<'a> Attempt<'a> {
                     .await?;
             }
             if rows.is_empty() && address.len() > addresses.table.key.len() {
-                let key = address[..addresses.table.key.len()].to_vec();
+                let key = addresses.key_of(address);
                 rows = survey.of(db, (By::KeyAlone, &[key])).await?;
             }
             // Where none of them is permitted, it does not matter which one is refused.

@@ -17,6 +17,7 @@ mod patch;
 mod pending;
 mod refusal;
 mod save;
+mod settle;
 mod writable;
 
 pub use patch::Patch;

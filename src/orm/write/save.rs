@@ -1,10 +1,10 @@
-//! The second half of an insert or an update: hooks, the change, and the checks of what was stored.
+//! The second half of an insert or an update: the hooks, and the change itself.
 
 use sea_orm::{QueryResult, Value, sea_query::ArrayType};
 
 use super::{
     admit::key_changed_by,
-    attempt::{Attempt, Stop, both},
+    attempt::{Attempt, Stop},
     behavior::{Behavior, Saved},
     pending::Pending,
     refusal::name_missing,
@@ -15,33 +15,9 @@ use crate::{
     policy::Table,
     sql::{
         Db, Moment, keys, value,
-        write::{
-            Address, Assignments, Cells, Earlier, ExactJson, Extra, Surveyed, Trial, Verdicts,
-        },
+        write::{Address, Assignments, Cells, Earlier, ExactJson, Extra, Surveyed},
     },
 };
-
-/// Each further attempt has fewer terms than the last, so this is reached only while others write.
-const MOST_ATTEMPTS: usize = 8;
-/// One to learn what the database makes of a row, and one more if its clock is a transaction's.
-const MOST_TRIALS: usize = 3;
-
-/// Something for the rows that exist, and the same for the new ones.
-#[derive(Default)]
-pub(super) struct OldAndNew<T> {
-    pub(super) old: T,
-    pub(super) new: T,
-}
-
-impl<T> OldAndNew<T> {
-    fn of(&self, row: &Pending) -> &T {
-        if row.old.is_some() {
-            &self.old
-        } else {
-            &self.new
-        }
-    }
-}
 
 impl<'a> Attempt<'a> {
     pub(super) async fn save(
@@ -110,33 +86,6 @@ impl<'a> Attempt<'a> {
             });
         }
         Ok(hooked)
-    }
-
-    /// What the tables, as they are now, say of the rows as they will be with these cells.
-    async fn ask_earlier(
-        &self,
-        rows: &[Pending<'a>],
-        cells: &[Cells],
-    ) -> Result<OldAndNew<Verdicts>> {
-        let mut verdicts = OldAndNew::<Verdicts>::default();
-        let kinds = [
-            (false, &self.earlier.old, &mut verdicts.old),
-            (true, &self.earlier.new, &mut verdicts.new),
-        ];
-        for (is_new, earlier, verdicts) in kinds {
-            let Some(earlier) = earlier.as_ref().filter(|it| it.is_needed()) else {
-                continue;
-            };
-            let mut expected = Vec::new();
-            for (row, cells) in rows.iter().zip(cells) {
-                if row.old.is_none() == is_new {
-                    let trial = self.lessons.trials.get(&row.name);
-                    expected.extend(earlier.expected(cells, row.old.as_ref(), trial)?);
-                }
-            }
-            *verdicts = earlier.judge(self.writer.db, &expected).await?;
-        }
-        Ok(verdicts)
     }
 
     /// Returns each row as it is then stored.
@@ -224,55 +173,6 @@ impl<'a> Attempt<'a> {
         })
     }
 
-    /// The check after the write. `Ok(false)` asks for another attempt, with what this one learnt.
-    fn settle(
-        &mut self,
-        row: Pending<'a>,
-        stored: &Surveyed,
-        expected: Cells,
-        verdicts: &OldAndNew<Verdicts>,
-    ) -> Result<bool> {
-        let table = self.table();
-        let stands = |holding: &[bool]| {
-            Ok::<_, crate::Error>(holding == row.holding || row.check(table, holding)? == row.cells)
-        };
-        let mut holding = both(&row.holding, &stored.writable);
-        if let Some(earlier) = self.earlier.of(&row).as_ref().filter(|it| it.is_needed()) {
-            let image = earlier.image_of(&stored.row)?;
-            let old = row.old.as_ref().map(|it| earlier.image_of(&it.row));
-            let verdict = match old.transpose()? {
-                Some(old) if old == image => Some(earlier.as_before()),
-                _ => verdicts.of(&row).get(&image).cloned(),
-            };
-            let surely = both(&holding, &earlier.holding(&stored.row, verdict.as_deref())?);
-            // The row was not stored as expected, and the other terms do not suffice for it.
-            if verdict.is_none() && !stands(&surely).unwrap_or(false) {
-                stands(&holding)?;
-                let tried = self.lessons.trials.get(&row.name).map_or(0, |it| it.number);
-                if tried >= MOST_TRIALS {
-                    return Err(earlier.unsettled());
-                }
-                let trial = Trial {
-                    number: tried + 1,
-                    cells: expected,
-                    address: stored.address.clone(),
-                    image,
-                };
-                self.lessons.trials.insert(row.name, trial);
-                return Ok(false);
-            }
-            holding = surely;
-        }
-        if stands(&holding)? {
-            return Ok(true);
-        }
-        if self.lessons.attempts >= MOST_ATTEMPTS {
-            return Err(row.refuse_all(table));
-        }
-        self.lessons.holding.insert(row.name, holding);
-        Ok(false)
-    }
-
     /// What the checks of an update need of a row as it was.
     pub(super) fn extras_of_old_rows(&self) -> Vec<Extra> {
         let Some(earlier) = &self.earlier.old else {
@@ -280,7 +180,7 @@ impl<'a> Attempt<'a> {
         };
         let text = |at| ExactJson::extra(self.table(), at, self.writer.db.backend());
         let json = self.partly_forbidden_json().map(text);
-        earlier.image_cells().chain(json).collect()
+        earlier.extras_of_old_rows().chain(json).collect()
     }
 
     fn partly_forbidden_json(&self) -> impl Iterator<Item = usize> {

@@ -142,6 +142,10 @@ impl<'a> Addresses<'a> {
         parts.collect::<Option<Key>>().map(keys::as_read)
     }
 
+    pub(crate) fn key_of(&self, address: &Address) -> Key {
+        address.iter().take(self.table.key.len()).cloned().collect()
+    }
+
     /// Where a row is once these cells are written to it.
     pub(crate) fn after(&self, address: &Address, cells: &Cells) -> Address {
         let parts = self.columns.iter().zip(address);

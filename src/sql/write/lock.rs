@@ -1,5 +1,6 @@
 //! Locks the rows of a write.
 
+use indexmap::IndexSet;
 use sea_orm::{
     ConnectionTrait, DbBackend,
     sea_query::{Expr, LockType, Order, UpdateStatement},
@@ -43,6 +44,21 @@ impl Addresses<'_> {
             _ => Some(LockType::Update),
         };
         self.find(db, (by, wanted), strength).await
+    }
+
+    /// Locks rows that were read without a lock. Unless an address is a key of the table, the rest
+    /// of it may have changed since, so this can find more rows and other addresses than were read.
+    pub(super) async fn lock_again(
+        &self,
+        db: &Transaction,
+        rows: &[Address],
+        purpose: Lock,
+    ) -> Result<Vec<Address>> {
+        if !self.may_repeat() {
+            return self.lock(db, (By::Address, rows), purpose).await;
+        }
+        let keys = distinct(rows.iter().map(|it| self.key_of(it)));
+        Ok(distinct(self.lock(db, (By::Key, &keys), purpose).await?))
     }
 
     /// Refuses these locked rows if a statement that names them would reach others too.
@@ -90,6 +106,10 @@ impl Addresses<'_> {
             By::Address => self.at(wanted),
         }
     }
+}
+
+pub(crate) fn distinct(keys: impl IntoIterator<Item = Key>) -> Vec<Key> {
+    Vec::from_iter(IndexSet::<Key>::from_iter(keys))
 }
 
 /// SQLite locks the whole database, as a transaction of our own has done already. The caller's

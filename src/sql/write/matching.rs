@@ -55,10 +55,8 @@ pub(crate) async fn lock_matching(
         return Ok(found);
     }
     // Until its lock is held, a row can stop matching.
-    let locked = addresses.lock(db, (By::Address, &found), purpose).await?;
-    if locked.len() < found.len() {
-        matching.require_gone(db, &found, &locked).await?;
-    }
+    let locked = addresses.lock_again(db, &found, purpose).await?;
+    matching.require_gone(db, &found, &locked).await?;
     let mut still = Vec::with_capacity(locked.len());
     for batch in in_batches(&locked, backend) {
         let statement = matching.statement(Some(batch), &mut Context::new(backend))?;
@@ -97,6 +95,9 @@ impl Matching<'_> {
         let mut missing: HashSet<&Address> = found.iter().collect();
         for address in locked {
             missing.remove(address);
+        }
+        if missing.is_empty() {
+            return Ok(());
         }
         let mut still = self.all(db).await?;
         still.retain(|it| missing.contains(it));

@@ -21,7 +21,7 @@ use sea_orm::{DbBackend, Statement, Value, sea_query::Expr};
 pub(crate) use address::{Address, Addresses};
 pub(crate) use earlier::{Earlier, Trial, Verdicts};
 pub(crate) use exact_json::ExactJson;
-pub(crate) use lock::{By, Lock, lock_sqlite};
+pub(crate) use lock::{By, Lock, distinct, lock_sqlite};
 pub(crate) use matching::lock_matching;
 pub(crate) use schema::{Facts, Schema};
 pub(crate) use survey::{Extra, Grants, Survey, Surveyed};

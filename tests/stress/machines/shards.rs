@@ -51,11 +51,10 @@ pub async fn the_tenant_guard_prunes_to_one() -> Outcome<String> {
         // Often enough for PostgreSQL to weigh a plan that is not made for one tenant.
         assert_eq!(permit.find().count(&db).await?, world::DOCS as u64);
     }
-    // A write locks its row by the key, and this key does not name the tenant.
-    let write = Operation::Update.run(&actor, &db).await;
-    assert!(write.is_err_and(|it| it.is_retryable()));
+    // Nor does a write, though its key does not name the tenant.
+    Operation::Update.run(&actor, &db).await?;
     Ok(format!(
-        "{seen}\nwith the other shard stopped, reads go on and writes are told to retry"
+        "{seen}\nwith the other shard stopped, reads and writes go on"
     ))
 }
 

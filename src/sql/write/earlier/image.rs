@@ -35,7 +35,7 @@ pub(crate) struct Trial {
 pub(crate) struct Expected(pub(super) Vec<Expr>);
 
 impl Earlier<'_> {
-    pub(crate) fn image_cells(&self) -> impl Iterator<Item = Extra> {
+    pub(super) fn image_cells(&self) -> impl Iterator<Item = Extra> {
         self.columns.iter().enumerate().map(|(at, column)| {
             let cell = Expr::col((self.table.iden(), column.name.clone()));
             (self.printed(column, cell), private("image", at))

@@ -121,10 +121,20 @@ impl<'a> Earlier<'a> {
         self.image_cells().chain(flags).collect()
     }
 
-    /// The verdict on a row whose update changes nothing that the tests read: the check before the
-    /// write has asked them already.
-    pub(crate) fn as_before(&self) -> Vec<bool> {
-        vec![true; self.tests.len()]
+    /// What the survey before an update has to select for [`Self::image_of`] and [`Self::as_before`].
+    pub(crate) fn extras_of_old_rows(&self) -> impl Iterator<Item = Extra> {
+        let asked = self.tests.iter().filter(|_| !self.later_tests.is_empty());
+        let flags = asked
+            .enumerate()
+            .map(|(at, it)| (it.clone().into_flag(), private("earlier", at)));
+        self.image_cells().chain(flags)
+    }
+
+    /// The verdict on a row whose update changes nothing that the tests read, from the `old` row.
+    /// That a term held on it says as much, unless it may have held by another side of an OR.
+    pub(crate) fn as_before(&self, old: &QueryResult) -> Result<Vec<bool>> {
+        let passed = |at| Ok(self.later_tests.is_empty() || is_set(old, &private("earlier", at))?);
+        (0..self.tests.len()).map(passed).collect()
     }
 
     /// Which terms a stored row keeps. Without a verdict on its image, no earlier test has passed.

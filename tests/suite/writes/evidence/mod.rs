@@ -20,6 +20,7 @@ on_each_database!(
     a_stranger_cannot_make_themselves_an_admin,
     rows_of_one_call_do_not_vouch_for_each_other,
     a_row_does_not_lift_the_forbid_that_it_is_under,
+    an_update_does_not_trade_one_side_of_an_or_for_itself,
     a_quota_still_counts_the_new_row,
     a_row_may_look_itself_up_by_its_whole_key,
     a_parent_rule_may_lead_to_the_same_row,
@@ -221,6 +222,17 @@ async fn a_row_does_not_lift_the_forbid_that_it_is_under(db: &Db) -> Outcome {
     let forbid = Restriction::forbid(sql(outsider)).on::<seat::Entity>();
     let policy = base().define(on_seats().any(CRUD, ["*"])).restrict(forbid);
     assert_only_admins_add(db, permits(policy)).await
+}
+
+async fn an_update_does_not_trade_one_side_of_an_or_for_itself(db: &Db) -> Outcome {
+    seats(db).await;
+    db.run("UPDATE seat SET note = 'open'").await;
+    let either = |_: &User| seat::Column::Note.eq("open").or(Expr::cust(ADMINS));
+    let [_, update] = permits(base().define(on_seats().limit_owned(either).own(CRUD, ["*"])));
+    let taken = || patch(json!({"user_id": 1})).preset(seat::Column::Note, "taken");
+    assert_forbidden(update.update(db.conn(), 2, taken()).await, &["user_id"]);
+    update.update(db.conn(), 1, taken()).await?;
+    Ok(())
 }
 
 async fn a_quota_still_counts_the_new_row(db: &Db) -> Outcome {
