@@ -177,15 +177,11 @@ impl<'a> Attempt<'a> {
             rows.iter()
                 .map(|it| it.as_ref().is_some_and(Surveyed::is_readable)),
         );
-        let mut take = |at: usize| match rows[at].take() {
-            None if known[at] => Err(twice()),
-            None => Err(Error::not_found()),
-            Some(row) => Ok(row),
+        let take = |place: Option<usize>| match place.map(|at| (rows[at].take(), known[at])) {
+            Some((None, true)) => Err(twice()),
+            taken => Ok(taken.and_then(|(row, _)| row)),
         };
-        places
-            .into_iter()
-            .map(|at| at.map(&mut take).transpose())
-            .collect()
+        places.into_iter().map(take).collect()
     }
 
     /// The check before the write. Any term could hold on a row that does not exist yet.

@@ -1,5 +1,7 @@
 //! The second half of an insert or an update: the hooks, and the change itself.
 
+use std::collections::HashSet;
+
 use sea_orm::{QueryResult, Value, sea_query::ArrayType};
 
 use super::{
@@ -38,10 +40,7 @@ impl<'a> Attempt<'a> {
         let (sent, hooked) = (db.noted(), hooked?);
         let (verdicts, expected) = match asked {
             Some(asked) => asked,
-            None if sent
-                .iter()
-                .any(|sql| self.earlier().any(|it| it.may_see(sql))) =>
-            {
+            None if self.may_see_any(&sent).await? => {
                 self.lessons.hooks_write = true;
                 return Err(Stop::Again);
             }
@@ -66,8 +65,16 @@ impl<'a> Attempt<'a> {
         Ok(count)
     }
 
-    fn earlier(&self) -> impl Iterator<Item = &Earlier<'a>> {
-        self.earlier.old.iter().chain(&self.earlier.new)
+    /// Whether any of these statements may have changed what a rule reads.
+    async fn may_see_any(&self, sent: &HashSet<String>) -> Result<bool> {
+        for earlier in self.earlier.old.iter().chain(&self.earlier.new) {
+            for sql in sent {
+                if earlier.may_see(sql, self.writer.schema).await? {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
     }
 
     async fn run_hooks(

@@ -27,6 +27,11 @@ impl Writer<'_> {
             // Each value comes with an address, and the list of those is padded to twice its length.
             let per_row = (binds + 2) * (address_binds + 1);
             let most = (db::max_parameters(backend) / per_row).clamp(1, MOST_ROWS_OF_VALUES);
+            let most = if self.go_one_by_one(rows, &group) {
+                1
+            } else {
+                most
+            };
             for positions in group.chunks(most) {
                 let batch = Vec::from_iter(positions.iter().map(|&at| &rows[at]));
                 let update = self.without_replacing(self.update_statement(&batch)?);
@@ -37,6 +42,19 @@ impl Writer<'_> {
             }
         }
         Ok(doubtful)
+    }
+
+    /// MySQL sets columns in turn, so once a part of the address is set, a CASE on it finds no row.
+    fn go_one_by_one(&self, rows: &[(Address, Assignments)], group: &[usize]) -> bool {
+        let mut each = group.iter().map(|&at| &rows[at].1);
+        let Some(first) = each
+            .next()
+            .filter(|_| self.db.backend() == DbBackend::MySql)
+        else {
+            return false;
+        };
+        let mut parts = self.addresses.positions().iter();
+        parts.any(|at| first.cells.contains_key(at)) && each.any(|row| row != first)
     }
 
     fn update_statement(&self, rows: &[&(Address, Assignments)]) -> Result<Statement> {

@@ -176,7 +176,7 @@ impl Writer<'_> {
             })?;
         let (mut value, mut binds) = (Expr::value(kept.print(new, &top)), 1);
         if backend == DbBackend::Postgres {
-            let stored = self.schema.columns(table.into()).await?;
+            let stored = self.schema.columns(table).await?;
             let stored = stored.iter().find(|it| it.is_named(&column.name, backend));
             let text = value.cast_as("text");
             value = stored.map_or(text.clone().cast_as("json"), |it| it.cast(text));

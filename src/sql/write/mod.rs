@@ -36,14 +36,14 @@ pub(crate) type Cells = BTreeMap<usize, Value>;
 const MOST_ROWS_OF_VALUES: usize = 1_000;
 
 /// What is written to one row.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq)]
 pub(crate) struct Assignments {
     pub(crate) cells: Cells,
     /// By the column's name, values that the entity's types cannot carry. They replace cells.
     pub(crate) exact: BTreeMap<String, Exact>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub(crate) struct Exact {
     value: Expr,
     /// How many values it binds.

@@ -22,7 +22,7 @@ impl Writer<'_> {
     /// The rows all set the same columns.
     pub(super) async fn without_returning(&self, rows: &[&Assignments]) -> Result<Vec<Address>> {
         let table = self.addresses.table;
-        let stored = self.schema.columns(table.into()).await?;
+        let stored = self.schema.columns(table).await?;
         let (mut rows, mut counter) = (Vec::from_iter(rows.iter().copied().cloned()), None);
         for (&at, column) in self
             .addresses

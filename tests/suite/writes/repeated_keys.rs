@@ -18,6 +18,7 @@ on_each_database!(
     a_write_reaches_only_its_own_tenants_row,
     a_write_reaches_only_its_owners_row_in_a_table_without_a_key,
     a_key_that_means_two_permitted_rows_is_refused,
+    rows_that_move_keep_their_other_cells,
     a_write_waits_for_no_other_tenant,
     a_model_is_picked_by_its_own_row,
     an_heirs_row_is_not_read_by_its_parents_key,
@@ -164,6 +165,28 @@ async fn a_key_that_means_two_permitted_rows_is_refused(db: &Db) -> Outcome {
         Err(ErrorKind::Internal)
     );
     assert_eq!(of_tenant(db, 1).await.len(), 3);
+    Ok(())
+}
+
+async fn rows_that_move_keep_their_other_cells(db: &Db) -> Outcome {
+    db.run(format!("CREATE TABLE note ({COLUMNS}, PRIMARY KEY (id, body)); INSERT INTO note VALUES (1, 1, 'a'), (2, 1, 'b')")).await;
+    let anyone = Definition::role("R").on::<note::Entity>().any(CRUD, ["*"]);
+    let policy = Policy::builder()
+        .resource::<note::Entity>("note")
+        .define(anyone)
+        .build()?;
+    let moved = |id: i32| {
+        (
+            id,
+            patch::<note::Entity>(json!({"body": format!("x{id}"), "tenant_id": id + 5})),
+        )
+    };
+    let update = policy.permit::<note::Entity>(&user(&["R"]), "update")?;
+    update.update_many(db.conn(), [1, 2].map(moved)).await?;
+    assert_eq!(
+        json([of_tenant(db, 6).await, of_tenant(db, 7).await]),
+        json!([[[1, "x1"]], [[2, "x2"]]])
+    );
     Ok(())
 }
 

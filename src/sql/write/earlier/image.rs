@@ -28,6 +28,8 @@ pub(crate) struct Trial {
     pub(crate) cells: Cells,
     pub(crate) address: Address,
     pub(crate) image: Image,
+    /// The image of the trial before it.
+    pub(crate) previous: Option<Image>,
 }
 
 /// One value for each of [`Earlier::columns`], as an attempt expects it to be stored.
@@ -104,7 +106,7 @@ impl Earlier<'_> {
     }
 
     /// Has a new row take the defaults that its trial got, since a sequence, a clock or a random
-    /// number would give it others. Says whether one of them is from a counter.
+    /// number would give it others. Says whether one of them may be from a counter.
     pub(crate) fn keep_defaults(
         &self,
         row: &mut Assignments,
@@ -112,14 +114,22 @@ impl Earlier<'_> {
         addresses: &Addresses,
     ) -> bool {
         let mut has_counter = false;
-        for (stored, value) in self.columns.iter().zip(&trial.image.0) {
+        for (at, (stored, value)) in self.columns.iter().zip(&trial.image.0).enumerate() {
             let position = self.position_of(stored);
-            if position.is_some_and(|it| row.cells.contains_key(&it))
-                || !matches!(stored.unset, Unset::Counter | Unset::Expression(_))
-            {
+            // The catalogue does not tell of a default that is a trigger's, or lies under a view.
+            let has_changed = trial
+                .previous
+                .as_ref()
+                .is_some_and(|it| it.0.get(at) != Some(value));
+            let may_change = match stored.unset {
+                Unset::Counter | Unset::Expression(_) => true,
+                Unset::Generated => false,
+                _ => has_changed,
+            };
+            if !may_change || position.is_some_and(|it| row.cells.contains_key(&it)) {
                 continue;
             }
-            has_counter |= stored.unset == Unset::Counter;
+            has_counter |= stored.unset == Unset::Counter || has_changed;
             let mut parts = addresses.positions().iter().zip(&trial.address);
             match parts.find(|(at, _)| Some(**at) == position) {
                 Some((&at, part)) => drop(row.cells.insert(at, part.clone())),

@@ -153,7 +153,12 @@ impl Earlier<'_> {
         lender.from_subquery(SelectStatement::new().expr(number(1)).take(), "_rg_one");
         lender.left_join(self.table.table_ref(), Expr::Constant(false.into()));
         // One recursive arm for all rows: MariaDB runs out of memory on twenty.
-        let mut values = rows.iter().map(|row| self.arm(row, |_, cell| cell));
+        // Its own types take both text and bytes, but not text that a UNION has made bytes.
+        let typed = |column: &StoredColumn, cell: Expr| match column.sql_type.as_str() {
+            own @ ("uuid" | "inet4" | "inet6") => cell.cast_as(own.to_owned()),
+            _ => cell,
+        };
+        let mut values = rows.iter().map(|row| self.arm(row, typed));
         let values = union(values.next().unwrap_or_default(), values);
         let mut stored = SelectStatement::new();
         stored.column((VALUES, Asterisk)).expr(number(1));

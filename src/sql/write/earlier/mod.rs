@@ -67,7 +67,7 @@ impl<'a> Earlier<'a> {
         let terms = grants.terms.iter();
         let terms = terms.map(|term| context.term(&grants.decision, term, when));
         let terms = terms.collect::<Result<Vec<_>>>()?;
-        let changes_all = hooks_write || facts.has_side_effects;
+        let changes_all = hooks_write || facts.changes_others(table);
         let reach = Reach::of(&terms, table, (schema, facts), changes_all).await?;
         let mut earlier = Self {
             table,
@@ -91,7 +91,7 @@ impl<'a> Earlier<'a> {
             earlier.terms.push(Need::All(needs));
         }
         if !earlier.tests.is_empty() {
-            let columns = schema.columns(table.into()).await?;
+            let columns = schema.columns(table).await?;
             let read = columns.iter().filter(|it| reach.reads_column(&it.name));
             earlier.columns = read.cloned().collect();
         }

@@ -47,7 +47,7 @@ impl Reach {
             let mut reading = read_rule(&sql, backend, table);
             // To PostgreSQL `row.name` is a call, unless the table has such a column.
             if reading.is_opaque && backend == DbBackend::Postgres {
-                let columns = schema.columns(table.into()).await?;
+                let columns = schema.columns(table).await?;
                 let names = Vec::from_iter(columns.iter().map(|it| it.name.as_str()));
                 reading = read_rule_knowing(&sql, backend, table, &names);
             }
@@ -107,22 +107,33 @@ impl Reach {
 }
 
 impl Earlier<'_> {
-    /// Whether a statement of a hook may have changed what a rule reads. A query can only by
-    /// calling a function, and a change only if it has the name of such a table in it.
-    pub(crate) fn may_see(&self, sql: &str) -> bool {
-        let lowercase = sql.trim_start().to_lowercase();
-        let starts_with = |words: &[&str]| words.iter().any(|it| lowercase.starts_with(it));
-        match &self.read_tables {
-            Some(names) if names.is_empty() => false,
-            _ if starts_with(&["select"]) => {
-                read_rule(&format!("SELECT ({sql})"), self.backend, self.table).is_opaque
-            }
-            Some(names) if starts_with(&["insert", "update", "delete"]) => {
-                names.iter().any(|it| lowercase.contains(it))
-            }
-            _ => true,
+    /// Whether a statement of a hook may have changed what a rule reads. A query can only by calling
+    /// a function. An insert or update cannot if it is of a plain table that no rule reads.
+    pub(crate) async fn may_see(&self, sql: &str, schema: Schema<'_>) -> Result<bool> {
+        if self.read_tables.as_ref().is_some_and(Vec::is_empty) {
+            return Ok(false);
         }
+        let lowercase = sql.trim_start().to_lowercase();
+        if lowercase.starts_with("select") {
+            return Ok(read_rule(&format!("SELECT ({sql})"), self.backend, self.table).is_opaque);
+        }
+        let (Some(read), Some(name)) = (&self.read_tables, changed_table(sql)) else {
+            return Ok(true);
+        };
+        let changed = schema.facts(Name { schema: None, name }).await?;
+        let goes_further =
+            changed.has_side_effects || changed.has_key_cascade || changed.has_family;
+        Ok(goes_further || read.iter().any(|it| lowercase.contains(it)))
     }
+}
+
+/// The table of an insert or an update, where that is written as sea-orm writes it.
+fn changed_table(sql: &str) -> Option<&str> {
+    let rest = sql
+        .strip_prefix("INSERT INTO ")
+        .or(sql.strip_prefix("UPDATE "))?;
+    let (name, rest) = rest.strip_prefix(['"', '`'])?.split_once(['"', '`'])?;
+    (rest.starts_with(' ') && !rest.contains(';')).then_some(name)
 }
 
 /// Spares the reader the usual comparison of a column with a value.

@@ -37,11 +37,14 @@ pub(crate) struct Facts {
     pub(crate) has_family: bool,
     /// Whether an insert or an update can change other tables, by a trigger or a cascade.
     pub(crate) has_side_effects: bool,
+    /// The same, but only for an update of the primary key.
+    pub(crate) has_key_cascade: bool,
     /// Whether a row that breaks a unique key deletes the other row. SQLite.
     pub(crate) replaces_rows: bool,
     pub(crate) has_returning: bool,
     rollback: Rollback,
-    /// The columns of each key that holds for all of its rows, those of its heirs included.
+    /// The columns of each key that holds for all of its rows, those of its heirs included. The
+    /// primary key comes first.
     pub(crate) unique_keys: Vec<Vec<String>>,
 }
 
@@ -86,6 +89,18 @@ impl<'a> From<&'a Table> for Name<'a> {
     }
 }
 
+impl Facts {
+    /// Whether a write of this entity, which leaves the entity's key alone, can change other tables.
+    pub(crate) fn changes_others(&self, table: &Table) -> bool {
+        let is_kept = |name: &String| table.key_columns().any(|it| it.name == *name);
+        let keeps_primary_key = self
+            .unique_keys
+            .first()
+            .is_some_and(|it| it.iter().all(is_kept));
+        self.has_side_effects || self.has_key_cascade && !keeps_primary_key
+    }
+}
+
 impl StoredColumn {
     /// Only PostgreSQL tells the names of columns apart by case.
     pub(crate) fn is_named(&self, name: &str, backend: DbBackend) -> bool {
@@ -117,7 +132,27 @@ impl Schema<'_> {
     }
 
     /// In the table's own order.
-    pub(crate) async fn columns(self, of: Name<'_>) -> Result<Arc<Vec<StoredColumn>>> {
+    pub(crate) async fn columns(self, table: &Table) -> Result<Vec<StoredColumn>> {
+        let mut columns = Vec::clone(&*self.listed_columns(table.into()).await?);
+        // MySQL does not say of a view's column that it is AUTO_INCREMENT.
+        if let Rollback::AsItsTables(_) = self.facts(table.into()).await?.rollback {
+            for (schema, name) in &self.tables_under(table).await?.unwrap_or_default() {
+                let below = self
+                    .listed_columns(Name {
+                        schema: schema.as_deref(),
+                        name,
+                    })
+                    .await?;
+                for counter in below.iter().filter(|it| it.unset == Unset::Counter) {
+                    let same = columns.iter_mut().filter(|it| it.name == counter.name);
+                    same.for_each(|it| it.unset = Unset::Counter);
+                }
+            }
+        }
+        Ok(columns)
+    }
+
+    async fn listed_columns(self, of: Name<'_>) -> Result<Arc<Vec<StoredColumn>>> {
         let statement = || match self.db.backend() {
             DbBackend::Postgres => postgres::columns(of),
             DbBackend::MySql => mysql::columns(of),
@@ -127,20 +162,27 @@ impl Schema<'_> {
         self.ask(("columns", of), statement, read).await
     }
 
-    /// A write is checked after it is made, so a table that cannot undo one would keep it.
-    pub(crate) async fn require_rollback(self, table: &Table) -> Result<()> {
-        let mut pending = vec![(table.schema.clone(), table.name.clone())];
+    /// The table itself, or those that a view of MySQL is made of, each as its schema and name.
+    /// `None` unless they are all known to roll back.
+    async fn tables_under(self, table: &Table) -> Result<Option<Vec<(Option<String>, String)>>> {
+        let (mut found, mut pending) =
+            (Vec::new(), vec![(table.schema.clone(), table.name.clone())]);
         for _ in 0..MOST_FOLLOWED {
             let Some((schema, name)) = pending.pop() else {
-                return Ok(());
+                return Ok(Some(found));
             };
-            let (schema, name) = (schema.as_deref(), name.as_str());
-            match &self.facts(Name { schema, name }).await?.rollback {
-                Rollback::Works => {}
+            let facts = self
+                .facts(Name {
+                    schema: schema.as_deref(),
+                    name: &name,
+                })
+                .await?;
+            match &facts.rollback {
+                Rollback::Works => found.push((schema, name)),
                 Rollback::Fails => break,
                 Rollback::AsItsTables(definition) => {
                     let read =
-                        read_rule(&format!("SELECT ({definition})"), self.db.backend(), table);
+                        read_rule(&format!("SELECT ({definition})"), DbBackend::MySql, table);
                     if read.tables.is_empty() {
                         break;
                     }
@@ -148,11 +190,19 @@ impl Schema<'_> {
                 }
             }
         }
+        Ok(None)
+    }
+
+    /// A write is checked after it is made, so a table that cannot undo one would keep it.
+    pub(crate) async fn require_rollback(self, table: &Table) -> Result<()> {
+        if self.tables_under(table).await?.is_some() {
+            return Ok(());
+        }
         let fix = match self.db.backend() {
             DbBackend::Sqlite => "turn the database's `journal_mode` on",
             _ => {
                 "see that it exists, is not temporary and has `ENGINE = InnoDB`, and for a view \
-                 grant SHOW VIEW"
+                 grant SHOW VIEW, and REFERENCES on its tables"
             }
         };
         Err(Error::wiring(format!(
@@ -205,6 +255,7 @@ fn read_facts(rows: &[QueryResult], backend: DbBackend) -> Result<Facts> {
         is_plain: flag("is_plain", false)?,
         has_family: flag("has_family", true)?,
         has_side_effects: flag("has_side_effects", true)?,
+        has_key_cascade: flag("has_key_cascade", true)?,
         replaces_rows: flag("replaces_rows", backend == DbBackend::Sqlite)?,
         has_returning: flag("has_returning", backend != DbBackend::MySql)?,
         rollback: match definition.transpose()?.flatten() {

@@ -7,8 +7,7 @@ use sea_orm::{DbBackend, Statement};
 use super::Name;
 
 // A user sees a table's triggers only with the TRIGGER privilege, and so without it has to assume
-// some. A cascade from the primary key never fires, since no write changes a key. Only MariaDB runs
-// the comment, from the version that has `INSERT … RETURNING`.
+// some. Only MariaDB runs the comment, from the version that has `INSERT … RETURNING`.
 const FACTS: &str = "
     SELECT t.TABLE_TYPE <> 'VIEW' AND t.ENGINE NOT IN ('FEDERATED', 'MRG_MyISAM', 'CONNECT', 'SPIDER') AS is_plain,
         0 AS has_family,
@@ -24,6 +23,9 @@ const FACTS: &str = "
                 WHERE COALESCE(?, DATABASE()) LIKE TABLE_SCHEMA AND ? IS NOT NULL
             ) p WHERE PRIVILEGE_TYPE = 'TRIGGER' AND REPLACE(GRANTEE, '''', '') = CURRENT_USER()
         ) AS has_side_effects,
+        EXISTS (SELECT 1 FROM information_schema.REFERENTIAL_CONSTRAINTS
+            WHERE CONSTRAINT_SCHEMA = COALESCE(?, DATABASE()) AND REFERENCED_TABLE_NAME = ?
+                AND UPDATE_RULE NOT IN ('RESTRICT', 'NO ACTION')) AS has_key_cascade,
         0 AS replaces_rows, 0 /*M!100500 + 1 */ AS has_returning,
         EXISTS (SELECT 1 FROM information_schema.ENGINES e
             WHERE e.ENGINE = t.ENGINE AND e.TRANSACTIONS = 'YES') AS rolls_back,

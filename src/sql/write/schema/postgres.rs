@@ -5,8 +5,7 @@ use sea_orm::{DbBackend, Statement};
 use super::Name;
 
 // A parent's unique index binds its partitions, but not the tables that inherit from it. A foreign
-// table may have triggers on its own server. A cascade from the primary key never fires, since no
-// write changes a key.
+// table may have triggers on its own server.
 const FACTS: &str = "
     WITH RECURSIVE named AS (
         SELECT to_regclass(concat_ws('.', quote_ident($1), quote_ident($2)))::oid AS oid
@@ -25,6 +24,9 @@ const FACTS: &str = "
                     WHERE k.confrelid = m.oid AND k.confupdtype IN ('c', 'n', 'd') AND NOT x.indisprimary
                 )
         )::int AS has_side_effects,
+        EXISTS (
+            SELECT FROM family f JOIN pg_constraint k ON k.confrelid = f.oid WHERE k.confupdtype IN ('c', 'n', 'd')
+        )::int AS has_key_cascade,
         0 AS replaces_rows, 1 AS has_returning, 1 AS rolls_back, NULL::text AS definition,
         i.indexrelid::text AS unique_key, a.attname::text AS key_column
     FROM named JOIN pg_class c ON c.oid = named.oid

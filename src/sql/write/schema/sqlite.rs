@@ -4,16 +4,17 @@ use sea_orm::{DbBackend, Statement};
 
 use super::Name;
 
-// A view and a virtual table have no root page. A cascade from the primary key never fires, since
-// no write changes a key. A primary key that is the row id has no index.
+// A view and a virtual table have no root page. A primary key that is the row id has no index.
 const FACTS: &str = "
-    SELECT t.rootpage > 0 AS is_plain, 0 AS has_family,
+    , cascades AS (
+        SELECT f.`to` AS name FROM objects o, pragma_foreign_key_list(o.name, ?1) f
+        WHERE o.type = 'table' AND f.`table` = ?2 COLLATE NOCASE AND f.on_update NOT IN ('NO ACTION', 'RESTRICT')
+    )
+    SELECT t.rootpage > 0 AS is_plain, 0 AS has_family, EXISTS (SELECT 1 FROM cascades) AS has_key_cascade,
         t.rootpage = 0
         OR EXISTS (SELECT 1 FROM objects g WHERE g.type = 'trigger' AND g.tbl_name = ?2 COLLATE NOCASE)
-        OR EXISTS (SELECT 1 FROM objects o, pragma_foreign_key_list(o.name, ?1) f
-            WHERE o.type = 'table' AND f.`table` = ?2 COLLATE NOCASE
-                AND f.on_update NOT IN ('NO ACTION', 'RESTRICT')
-                AND f.`to` COLLATE NOCASE IN (SELECT name FROM pragma_table_info(?2, ?1) WHERE pk = 0)
+        OR EXISTS (SELECT 1 FROM cascades c
+            WHERE c.name COLLATE NOCASE IN (SELECT name FROM pragma_table_info(?2, ?1) WHERE pk = 0)
         ) AS has_side_effects,
         t.sql LIKE '%conflict%replace%' AS replaces_rows, 1 AS has_returning,
         (SELECT journal_mode <> 'off' FROM pragma_journal_mode) AS rolls_back, NULL AS definition,

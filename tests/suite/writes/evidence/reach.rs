@@ -1,10 +1,12 @@
 //! The ways in which a rule can see a write without naming its table.
 
+use serde_json::json;
+
 use super::{ALL_SENT, admin, assert_only_admins_add, seat, seats, under};
 use crate::{
     fixture::Outcome,
     support::{Db, Kind, on_each_database},
-    writes::{assert_forbidden, stored},
+    writes::{assert_forbidden, patch, stored},
 };
 
 on_each_database!(
@@ -12,6 +14,8 @@ on_each_database!(
     a_function_reads_the_table_as_it_was,
     what_a_trigger_writes_elsewhere_is_no_evidence,
     what_a_hook_writes_elsewhere_is_no_evidence,
+    what_a_cascade_carries_along_is_no_evidence,
+    a_new_row_of_a_view_is_judged_by_its_generated_key,
     a_rule_that_cannot_see_the_write_costs_no_statement,
 );
 
@@ -58,8 +62,7 @@ async fn a_function_reads_the_table_as_it_was(db: &Db) -> Outcome {
     assert_only_admins_add(db, under("runs(seat.project_id)")).await
 }
 
-async fn what_a_trigger_writes_elsewhere_is_no_evidence(db: &Db) -> Outcome {
-    access(db).await;
+async fn copy_to_access(db: &Db, table: &str) {
     let copy = "INSERT INTO access VALUES (NEW.project_id, NEW.user_id)";
     if db.kind() == Kind::Postgres {
         let head = "CREATE FUNCTION copied() RETURNS trigger LANGUAGE plpgsql";
@@ -73,10 +76,15 @@ async fn what_a_trigger_writes_elsewhere_is_no_evidence(db: &Db) -> Outcome {
     };
     for event in ["INSERT", "UPDATE"] {
         db.run(format!(
-            "CREATE TRIGGER on_{event} AFTER {event} ON seat FOR EACH ROW {body}"
+            "CREATE TRIGGER on_{event} AFTER {event} ON {table} FOR EACH ROW {body}"
         ))
         .await;
     }
+}
+
+async fn what_a_trigger_writes_elsewhere_is_no_evidence(db: &Db) -> Outcome {
+    access(db).await;
+    copy_to_access(db, "seat").await;
     assert_only_admins_add(db, under(IN_ACCESS)).await
 }
 
@@ -87,8 +95,52 @@ async fn what_a_hook_writes_elsewhere_is_no_evidence(db: &Db) -> Outcome {
         |project| admin(project, 7).preset(seat::Column::Note, "INSERT INTO access VALUES (2, 1)");
     assert_forbidden(create.insert(db.conn(), hooked(2)).await, &ALL_SENT);
     assert_forbidden(create.insert(db.conn(), admin(2, 7)).await, &ALL_SENT);
+    db.run("CREATE TABLE invitation (project_id int, user_id int)")
+        .await;
+    copy_to_access(db, "invitation").await;
+    let quote = if db.kind() == Kind::MySql { '`' } else { '"' };
+    let invited = format!("INSERT INTO {quote}invitation{quote} VALUES (2, 1)");
+    let invited = admin(2, 7).preset(seat::Column::Note, invited);
+    assert_forbidden(create.insert(db.conn(), invited).await, &ALL_SENT);
     create.insert(db.conn(), hooked(1)).await?;
     create.insert(db.conn(), admin(2, 7)).await?;
+    assert_eq!(stored::<seat::Entity>(db).await.len(), 4);
+    Ok(())
+}
+
+async fn what_a_cascade_carries_along_is_no_evidence(db: &Db) -> Outcome {
+    db.run(
+        "CREATE TABLE seat (id int, project_id int, user_id int NOT NULL, role varchar(9) NOT NULL,
+             note varchar(9), PRIMARY KEY (id, project_id));
+         CREATE TABLE access (seat_id int, project_id int, user_id int,
+             FOREIGN KEY (seat_id, project_id) REFERENCES seat (id, project_id) ON UPDATE CASCADE);
+         INSERT INTO seat VALUES (1, 1, 1, 'admin', NULL); INSERT INTO access VALUES (1, 1, 1)",
+    )
+    .await;
+    let [_, update] = under(IN_ACCESS);
+    let moved = update.update(db.conn(), 1, patch(json!({"project_id": 2})));
+    assert_forbidden(moved.await, &["project_id"]);
+    update
+        .update(db.conn(), 1, patch(json!({"role": "guest"})))
+        .await?;
+    Ok(())
+}
+
+async fn a_new_row_of_a_view_is_judged_by_its_generated_key(db: &Db) -> Outcome {
+    // A view of SQLite does not tell the key of a row that its trigger inserts.
+    if db.kind() == Kind::Sqlite {
+        return Ok(());
+    }
+    access(db).await;
+    db.run("ALTER TABLE seat RENAME TO below; CREATE VIEW seat AS SELECT * FROM below")
+        .await;
+    let [create, _] = under(
+        "EXISTS (SELECT 1 FROM access a WHERE a.project_id = seat.project_id AND seat.id > 0)",
+    );
+    assert_forbidden(create.insert(db.conn(), admin(2, 1)).await, &ALL_SENT);
+    create
+        .insert_many(db.conn(), [admin(1, 7), admin(1, 8)])
+        .await?;
     assert_eq!(stored::<seat::Entity>(db).await.len(), 4);
     Ok(())
 }
