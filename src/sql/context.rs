@@ -42,7 +42,9 @@ pub(crate) enum Moment {
 
 pub(crate) struct Context {
     backend: DbBackend,
-    /// Whether there is no statement to put a `WITH` clause on.
+    /// Whether the ids that hooks list go in a `WITH` clause, which [`Self::finish`] writes.
+    shares_lists: bool,
+    /// Whether the tests are for a statement of the application's.
     is_standalone: bool,
     planner: Planner,
     pub(super) doubts: Doubts,
@@ -75,6 +77,7 @@ impl Context {
     pub(crate) fn new(backend: DbBackend) -> Self {
         Self {
             is_standalone: false,
+            shares_lists: true,
             ..Self::standalone(backend)
         }
     }
@@ -84,6 +87,7 @@ impl Context {
         Self {
             backend,
             is_standalone: true,
+            shares_lists: false,
             planner: Planner::default(),
             doubts: Doubts::default(),
             parts: Vec::new(),
@@ -91,6 +95,14 @@ impl Context {
             expanded: 0,
             nesting: Nesting::default(),
         }
+    }
+
+    /// For tests that go into several of rowgate's statements, and are read as the rules have them.
+    pub(crate) fn as_written(backend: DbBackend) -> Self {
+        let mut context = Self::new(backend);
+        context.planner.withdraw();
+        context.shares_lists = false;
+        context
     }
 
     /// Makes a statement, and makes it again whenever the planner has had to ask the database
@@ -315,7 +327,7 @@ impl Context {
         let table = decision.table()?;
         let owned = ids.iter().map(|id| keys::from_id(table, id));
         let owned = owned.collect::<Result<Vec<_>>>()?;
-        if self.is_standalone || owned.is_empty() {
+        if !self.shares_lists || owned.is_empty() {
             return Ok(keys::among(table, &owned, self.backend));
         }
         let rows = keys::as_rows(table, &owned, self.backend);

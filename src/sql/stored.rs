@@ -70,7 +70,7 @@ impl Decision {
         let is_in_doubt = |&model: &usize| found[model].iter().any(|it| *it != found[model][0]);
         let in_doubt = Vec::from_iter((0..models.len()).filter(is_in_doubt));
         if !in_doubt.is_empty() {
-            columns.extend(self.telling_columns(&mut Context::standalone(db.backend()))?);
+            columns.extend(self.telling_columns(&mut Context::as_written(db.backend()))?);
             let wanted = Vec::from_iter(in_doubt.iter().map(|&model| cells(model, &columns)));
             let narrowed = self.facts_by(db, terms, &columns, &wanted).await?;
             for (model, rows) in in_doubt.into_iter().zip(narrowed) {

@@ -27,7 +27,7 @@ pub(super) use doubts::Doubts;
 pub(super) use fragment::Words;
 pub(crate) use guard::Unscoped;
 pub(crate) use names::Occurrence;
-pub(crate) use rule::{RuleReading, read_rule, read_rule_knowing};
+pub(crate) use rule::{Catalogued, RuleReading, read_rule, read_rule_knowing};
 use sea_orm::DbBackend;
 pub(crate) use spelling::{bare_names, bare_quoted_names, placeholders, simple_comparisons};
 pub(crate) use token::may_be_same;

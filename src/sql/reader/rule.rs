@@ -39,21 +39,29 @@ impl RuleReading {
 
 /// `sql` is `SELECT <condition>` with no FROM, in which the row under check goes by the table's name.
 pub(crate) fn read_rule(sql: &str, backend: DbBackend, table: &Table) -> RuleReading {
-    read_rule_knowing(sql, backend, table, &[])
+    read_rule_knowing(sql, backend, table, &Catalogued::default())
 }
 
-/// The same, given `more_columns` that the table has and its entity may lack.
+/// What the database says of a table, beyond what its entity does.
+#[derive(Default)]
+pub(crate) struct Catalogued {
+    pub(crate) columns: Vec<String>,
+    /// The schema in which its name is found when it is written without one.
+    pub(crate) default_schema: Option<String>,
+}
+
+/// As [`read_rule`], with less left in doubt.
 pub(crate) fn read_rule_knowing(
     sql: &str,
     backend: DbBackend,
     table: &Table,
-    more_columns: &[&str],
+    catalogued: &Catalogued,
 ) -> RuleReading {
     let reading = memory::read(sql, backend);
     let mut rule = Rule {
         reading: &reading,
         table,
-        more_columns,
+        catalogued,
         lookups: HashSet::new(),
     };
     rule.find_lookups();
@@ -85,7 +93,7 @@ pub(crate) fn read_rule_knowing(
 struct Rule<'a> {
     reading: &'a Reading,
     table: &'a Table,
-    more_columns: &'a [&'a str],
+    catalogued: &'a Catalogued,
     lookups: HashSet<SourceId>,
 }
 
@@ -104,11 +112,16 @@ impl Rule<'_> {
             return false;
         };
         let mut common = names.common_tables.iter();
+        let is_shadowed = common.any(|it| may_be_same(it, &found.name, backend));
+        let default = self.catalogued.default_schema.as_ref();
         is_same(&found.name, &self.table.name, backend)
-            && match (&found.schema, &self.table.schema) {
+            && !(found.schema.is_none() && is_shadowed)
+            && match (
+                found.schema.as_ref().or(default),
+                self.table.schema.as_ref().or(default),
+            ) {
                 (Some(found), Some(own)) => is_same(found, own, backend),
-                (None, None) => !common.any(|it| may_be_same(it, &found.name, backend)),
-                _ => false,
+                (found, own) => found == own,
             }
     }
 
@@ -217,7 +230,7 @@ impl Rule<'_> {
         if backend == DbBackend::Postgres
             && reference.role != Role::Keyword
             && self.column(column).is_none()
-            && !self.more_columns.contains(&column.as_str())
+            && !self.catalogued.columns.contains(column)
         {
             let is_call = is_ours && qualifier.is_some();
             result.is_opaque |= is_call;

@@ -69,7 +69,7 @@ impl<'a> Addresses<'a> {
         if further.as_ref().is_some_and(Vec::is_empty) {
             return Ok(addresses);
         }
-        let mut context = Context::standalone(backend);
+        let mut context = Context::as_written(backend);
         addresses.is_unique = further.is_some();
         addresses.columns.extend(match further {
             Some(further) => further,

@@ -15,7 +15,7 @@ use sea_orm::{
 use super::{Earlier, Verdicts, image::Expected};
 use crate::{
     error::{Error, Result},
-    sql::{Db, db, reader::read_rule, with::with_tables, write::schema::StoredColumn},
+    sql::{Db, db, reader::read_rule_knowing, with::with_tables, write::schema::StoredColumn},
 };
 
 /// Each row is an arm of a UNION, of which SQLite takes 500.
@@ -91,7 +91,8 @@ impl Earlier<'_> {
         let (start, end) = span.ok_or_else(|| Error::wiring("a statement lost its tests"))?;
         const BEFORE: &str = "SELECT (";
         let tests = format!("{BEFORE}{})", &sql[start..end]);
-        let lookups = read_rule(&tests, self.backend, self.table).own_row_lookups;
+        let lookups =
+            read_rule_knowing(&tests, self.backend, self.table, &self.catalogued).own_row_lookups;
         let quote = if self.backend == DbBackend::Postgres {
             "\""
         } else {

@@ -21,7 +21,7 @@ use super::{Extra, Facts, Grants, Schema, schema::StoredColumn};
 use crate::{
     error::{Error, Result},
     policy::Table,
-    sql::{Context, Moment, Test, picker::is_set, private},
+    sql::{Context, Moment, Test, picker::is_set, private, reader::Catalogued},
 };
 
 /// For each image that was asked about, which of [`Earlier::tests`] passed.
@@ -42,6 +42,7 @@ pub(crate) struct Earlier<'a> {
     columns: Vec<StoredColumn>,
     /// How often `tests` look the row under check up by its key.
     own_row_lookups: usize,
+    catalogued: Catalogued,
     /// The names of the tables that the terms read, in lowercase, if they are all known.
     read_tables: Option<Vec<String>>,
 }
@@ -63,12 +64,12 @@ impl<'a> Earlier<'a> {
         hooks_write: bool,
     ) -> Result<Self> {
         let (table, backend) = (grants.decision.keyed_table()?, schema.db.backend());
-        let mut context = Context::standalone(backend);
+        let mut context = Context::as_written(backend);
         let terms = grants.terms.iter();
         let terms = terms.map(|term| context.term(&grants.decision, term, when));
         let terms = terms.collect::<Result<Vec<_>>>()?;
         let changes_all = hooks_write || facts.changes_others(table);
-        let reach = Reach::of(&terms, table, (schema, facts), changes_all).await?;
+        let mut reach = Reach::of(&terms, table, (schema, facts), changes_all).await?;
         let mut earlier = Self {
             table,
             backend,
@@ -78,6 +79,7 @@ impl<'a> Earlier<'a> {
             later_tests: Vec::new(),
             columns: Vec::new(),
             own_row_lookups: reach.own_row_lookups(),
+            catalogued: std::mem::take(&mut reach.catalogued),
             read_tables: reach.tables(),
         };
         for term in terms {

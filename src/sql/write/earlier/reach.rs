@@ -11,7 +11,7 @@ use crate::{
     policy::Table,
     sql::{
         Test,
-        reader::{RuleReading, read_rule, read_rule_knowing},
+        reader::{Catalogued, RuleReading, read_rule, read_rule_knowing},
         write::{Facts, Schema, schema::Name},
     },
 };
@@ -23,6 +23,8 @@ pub(super) struct Reach {
     blind: Vec<(Expr, RuleReading)>,
     /// Whether one of them may read tables that it does not name.
     is_unknown: bool,
+    /// Empty unless reading the tests called for it.
+    pub(super) catalogued: Catalogued,
 }
 
 impl Reach {
@@ -34,7 +36,7 @@ impl Reach {
         changes_all: bool,
     ) -> Result<Self> {
         let (mut seeing, mut blind, mut is_unknown) = (Vec::new(), Vec::new(), false);
-        let backend = schema.db.backend();
+        let (backend, mut catalogued) = (schema.db.backend(), Catalogued::default());
         let leaves = Vec::from_iter(tests.iter().flat_map(Test::leaves));
         for leaf in leaves
             .into_iter()
@@ -45,11 +47,16 @@ impl Reach {
             }
             let sql = Test::Sql(leaf.clone()).into_sql(backend)?;
             let mut reading = read_rule(&sql, backend, table);
-            // To PostgreSQL `row.name` is a call, unless the table has such a column.
-            if reading.is_opaque && backend == DbBackend::Postgres {
-                let columns = schema.columns(table).await?;
-                let names = Vec::from_iter(columns.iter().map(|it| it.name.as_str()));
-                reading = read_rule_knowing(&sql, backend, table, &names);
+            // To PostgreSQL `row.name` is a call, unless the table has such a column. And a
+            // name with a schema and one without can be the same table.
+            let is_respelt = |(of, name): &(Option<String>, String)| {
+                *of != table.schema && name.eq_ignore_ascii_case(&table.name)
+            };
+            if reading.is_opaque && backend == DbBackend::Postgres
+                || reading.tables.iter().any(is_respelt)
+            {
+                catalogued = schema.catalogued(table).await?;
+                reading = read_rule_knowing(&sql, backend, table, &catalogued);
             }
             let mut sees = reading.is_opaque;
             is_unknown |= reading.is_opaque;
@@ -73,6 +80,7 @@ impl Reach {
             seeing,
             blind,
             is_unknown,
+            catalogued,
         })
     }
 

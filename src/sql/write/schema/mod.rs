@@ -17,7 +17,10 @@ use sea_orm::{DbBackend, QueryResult, Statement, sea_query::Expr};
 use crate::{
     error::{Error, Result},
     policy::{Compiled, Table},
-    sql::{Db, reader::read_rule},
+    sql::{
+        Db,
+        reader::{Catalogued, read_rule},
+    },
 };
 
 /// How many tables and views are followed from one view.
@@ -31,6 +34,8 @@ pub(crate) struct Name<'a> {
 }
 
 pub(crate) struct Facts {
+    /// The schema that it was found in.
+    schema: Option<String>,
     /// Whether reading it reads no other table, as a view or row-level security may.
     pub(crate) is_plain: bool,
     /// Whether it has partitions or heirs, or is one, so that its rows have another name too.
@@ -152,6 +157,19 @@ impl Schema<'_> {
         Ok(columns)
     }
 
+    /// What helps to read the table's rules.
+    pub(crate) async fn catalogued(self, table: &Table) -> Result<Catalogued> {
+        let columns = self.listed_columns(table.into()).await?;
+        let bare = Name {
+            schema: None,
+            name: &table.name,
+        };
+        Ok(Catalogued {
+            columns: columns.iter().map(|it| it.name.clone()).collect(),
+            default_schema: self.facts(bare).await?.schema.clone(),
+        })
+    }
+
     async fn listed_columns(self, of: Name<'_>) -> Result<Arc<Vec<StoredColumn>>> {
         let statement = || match self.db.backend() {
             DbBackend::Postgres => postgres::columns(of),
@@ -238,7 +256,7 @@ fn read_facts(rows: &[QueryResult], backend: DbBackend) -> Result<Facts> {
         Some(row) => row.try_get_by::<i32, _>(name).map(|it| it == 1),
         None => Ok(if_unlisted),
     };
-    let definition = rows.first().map(|row| row.try_get_by("definition"));
+    let text = |name: &str| rows.first().map_or(Ok(None), |row| row.try_get_by(name));
     let mut keys = Vec::<(String, Vec<String>)>::new();
     for row in rows {
         let Some(key) = row.try_get_by::<Option<String>, _>("unique_key")? else {
@@ -252,13 +270,14 @@ fn read_facts(rows: &[QueryResult], backend: DbBackend) -> Result<Facts> {
         }
     }
     Ok(Facts {
+        schema: text("found_in")?,
         is_plain: flag("is_plain", false)?,
         has_family: flag("has_family", true)?,
         has_side_effects: flag("has_side_effects", true)?,
         has_key_cascade: flag("has_key_cascade", true)?,
         replaces_rows: flag("replaces_rows", backend == DbBackend::Sqlite)?,
         has_returning: flag("has_returning", backend != DbBackend::MySql)?,
-        rollback: match definition.transpose()?.flatten() {
+        rollback: match text("definition")? {
             Some(definition) => Rollback::AsItsTables(definition),
             None if flag("rolls_back", backend != DbBackend::MySql)? => Rollback::Works,
             None => Rollback::Fails,

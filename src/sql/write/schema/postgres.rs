@@ -28,6 +28,7 @@ const FACTS: &str = "
             SELECT FROM family f JOIN pg_constraint k ON k.confrelid = f.oid WHERE k.confupdtype IN ('c', 'n', 'd')
         )::int AS has_key_cascade,
         0 AS replaces_rows, 1 AS has_returning, 1 AS rolls_back, NULL::text AS definition,
+        (SELECT n.nspname::text FROM pg_namespace n WHERE n.oid = c.relnamespace) AS found_in,
         i.indexrelid::text AS unique_key, a.attname::text AS key_column
     FROM named JOIN pg_class c ON c.oid = named.oid
     LEFT JOIN pg_index i ON i.indrelid = c.oid AND i.indisunique AND i.indisvalid AND i.indpred IS NULL

@@ -18,7 +18,7 @@ const FACTS: &str = "
         ) AS has_side_effects,
         t.sql LIKE '%conflict%replace%' AS replaces_rows, 1 AS has_returning,
         (SELECT journal_mode <> 'off' FROM pragma_journal_mode) AS rolls_back, NULL AS definition,
-        k.unique_key, k.key_column
+        t.found_in, k.unique_key, k.key_column
     FROM (SELECT * FROM objects WHERE type IN ('table', 'view') AND name = ?2 COLLATE NOCASE LIMIT 1) t
     LEFT JOIN (
         SELECT '' AS unique_key, name AS key_column FROM pragma_table_info(?2, ?1) WHERE pk > 0
@@ -38,8 +38,8 @@ pub(super) fn facts(of: Name<'_>) -> Statement {
     // Each attached database has a catalogue of its own, and a table's name cannot be bound.
     let schema = of.schema.unwrap_or("main").replace('`', "``");
     let objects = format!(
-        "WITH objects AS (SELECT * FROM sqlite_temp_master WHERE ?1 IS NULL OR type = 'trigger' \
-         UNION ALL SELECT * FROM `{schema}`.sqlite_master)"
+        "WITH objects AS (SELECT *, 'temp' AS found_in FROM sqlite_temp_master WHERE ?1 IS NULL OR type = 'trigger' \
+         UNION ALL SELECT *, COALESCE(?1, 'main') FROM `{schema}`.sqlite_master)"
     );
     about(of, objects + FACTS)
 }
