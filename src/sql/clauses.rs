@@ -60,11 +60,49 @@ impl Clauses {
     }
 }
 
-/// sea-query cannot take a lock off a statement, so it is put together again. `None` if it has no
-/// lock, or a clause that would be lost.
+/// `None` if it has no lock, or cannot be [`changed`].
 pub(super) fn without_lock(select: &SelectStatement) -> Option<SelectStatement> {
-    let clauses = Clauses::of(select, DbBackend::Postgres);
-    let (lock, mut copy) = (clauses.lock?, SelectStatement::new());
+    changed(select, |clauses| clauses.lock.take().map(drop))
+}
+
+/// With a line break after its filter, which ends a comment there. `None` if it has no filter, has
+/// a later clause that such a comment was taking in, or cannot be [`changed`].
+pub(super) fn with_filter_ended(
+    select: &SelectStatement,
+    backend: DbBackend,
+) -> Option<SelectStatement> {
+    let line = if backend == DbBackend::Postgres {
+        "$1\n"
+    } else {
+        "?\n"
+    };
+    changed(select, |clauses| {
+        let is_last = clauses.groups.is_empty()
+            && clauses.order.is_empty()
+            && clauses.limit.is_none()
+            && clauses.lock.is_none();
+        let filter = Expr::from(clauses.filter.take().filter(|_| is_last)?);
+        clauses.filter = Some(Expr::cust_with_expr(line, filter).into());
+        Some(())
+    })
+}
+
+/// sea-query cannot take a filter or a lock off a statement, so it is put together again. `None` if
+/// `change` gives that, or if the statement has a clause that would be lost.
+fn changed(
+    select: &SelectStatement,
+    change: impl FnOnce(&mut Clauses) -> Option<()>,
+) -> Option<SelectStatement> {
+    let read = || Clauses::of(select, DbBackend::Postgres);
+    let mut clauses = read();
+    change(&mut clauses)?;
+    (assembled(read(), select)? == *select).then_some(())?;
+    assembled(clauses, select)
+}
+
+/// The clauses around the select list of `select`.
+fn assembled(clauses: Clauses, select: &SelectStatement) -> Option<SelectStatement> {
+    let mut copy = SelectStatement::new();
     match clauses.is_distinct {
         true => copy.distinct(),
         false => copy.distinct_on(clauses.distinct_on),
@@ -92,9 +130,10 @@ pub(super) fn without_lock(select: &SelectStatement) -> Option<SelectStatement> 
         copy.add_order_by(order);
     }
     set_slice(&mut copy, clauses.limit, clauses.offset);
-    let mut locked = copy.clone();
-    lock.put_on(&mut locked);
-    (locked == *select).then_some(copy)
+    if let Some(lock) = clauses.lock {
+        lock.put_on(&mut copy);
+    }
+    Some(copy)
 }
 
 pub(super) fn set_slice(select: &mut SelectStatement, limit: Option<u64>, offset: Option<u64>) {

@@ -9,7 +9,7 @@ use sea_orm::{
 
 use super::{
     Context, Query, Sort, Test,
-    clauses::Clauses,
+    clauses::{Clauses, with_filter_ended},
     keys,
     link::Joined,
     masked::MaskedTable,
@@ -101,7 +101,15 @@ impl Draft {
             // `FOR UPDATE OF` reads no table. `finish` puts the names back.
             lock.with_tables(Vec::new()).put_on(&mut select);
         }
-        let words = Words::of_query(&mut select, backend)?;
+        let mut words = Words::of_query(&mut select, backend)?;
+        // The order that is added to an unsorted query must not land in the caller's comment.
+        if words.ends_in_comment()
+            && query.sorts.is_empty()
+            && let Some(ended) = with_filter_ended(&select, backend)
+        {
+            select = ended;
+            words = Words::of_query(&mut select, backend)?;
+        }
         let policy = query.decision.policy();
         words.refuse_unscoped(policy, &query.unscoped, &mut context.doubts)?;
         let reach = reach::of_query(query, &table, &words);

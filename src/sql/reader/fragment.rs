@@ -55,6 +55,10 @@ impl Words {
         })
     }
 
+    pub(in crate::sql) fn ends_in_comment(&self) -> bool {
+        self.reading.open_comment.is_some()
+    }
+
     pub(in crate::sql) fn of_expr(expr: Expr, backend: DbBackend) -> Result<Self> {
         Self::of(SelectStatement::new().expr(expr), backend)
     }
