@@ -20,7 +20,7 @@ pub(crate) use list::List;
 pub(crate) use mask::{Coverage, Mask};
 pub use pattern::PatternError;
 pub use picked::Picked;
-pub(crate) use typed::{Filling, JsonType};
+pub(crate) use typed::{Completion, Distance, Filling, JsonType, SAMPLES, variants_in};
 pub use union::Attributes;
 pub(crate) use union::path_keys;
 

@@ -1,50 +1,26 @@
 //! Makes up the keys that a type requires and a mask hides, guided by serde's "missing field".
 
-use std::{collections::BTreeSet, sync::LazyLock};
+use std::{collections::BTreeSet, sync::Arc};
 
 use serde_json::{Value as Json, json};
 
-use super::{JsonType, each_object};
+use super::{JsonType, SAMPLES, each_object, variants_in};
 use crate::attributes::Mask;
 
 /// Bounds the search in a type that requires itself.
 const MOST_FILLINGS: usize = 128;
 
-/// Two of each sort, so that it can be told afterwards where a made-up value went.
-static SAMPLES: LazyLock<Vec<[Json; 2]>> = LazyLock::new(|| {
-    let texts = [
-        ["2001-02-03", "2002-03-04"],
-        ["01:02:03", "02:03:04"],
-        ["2001-02-03T01:02:03", "2002-03-04T02:03:04"],
-        ["2001-02-03T01:02:03Z", "2002-03-04T02:03:04Z"],
-        [
-            "00000000-0000-4000-8000-000000000001",
-            "00000000-0000-4000-8000-000000000002",
-        ],
-        ["one@example.com", "two@example.org"],
-        ["https://example.com/", "https://example.org/"],
-        ["192.0.2.1", "192.0.2.2"],
-    ];
-    let shapes = [
-        [json!("1"), json!("2")],
-        [json!(1), json!(2)],
-        [json!(false), json!(true)],
-        [json!({}), json!({})],
-        [json!([]), json!([])],
-        [json!([1, 1]), json!([2, 2])],
-        [json!(["1", "1"]), json!(["2", "2"])],
-        [json!(null), json!(null)],
-    ];
-    let texts = texts.map(|pair| pair.map(Json::from));
-    shapes.into_iter().chain(texts).collect()
-});
+/// How deep enums that hold nothing but an enum are followed.
+const MOST_NESTED_ENUMS: usize = 3;
 
 /// A made-up value for a key that the objects at some path cannot do without.
 #[derive(Clone)]
 pub(crate) struct Filling {
     path: Vec<String>,
     key: String,
-    values: [Json; 2],
+    pub(super) values: [Json; 2],
+    /// If the value is an enum or the tag of one, values for each variant that can be made up.
+    pub(super) variants: Arc<[[Json; 2]]>,
 }
 
 impl Filling {
@@ -59,6 +35,19 @@ impl Filling {
         both
     }
 
+    pub(crate) fn is_variant(&self) -> bool {
+        !self.variants.is_empty()
+    }
+
+    /// The same filling with each of the other variants.
+    pub(super) fn rivals(&self) -> impl Iterator<Item = Self> {
+        let others = self.variants.iter().filter(|it| it[0] != self.values[0]);
+        others.map(|values| Self {
+            values: values.clone(),
+            ..self.clone()
+        })
+    }
+
     fn put(&self, json: &mut Json, value: &Json) {
         each_object(json, &self.path, &mut |object| {
             object.entry(&self.key).or_insert_with(|| value.clone());
@@ -70,18 +59,46 @@ impl JsonType<'_> {
     /// What has to be added for the type to take `json`. `None` if that is more than keys which
     /// `mask` hides, or if no sample will do.
     pub(crate) fn complete(self, json: &Json, mask: &Mask) -> Option<Vec<Filling>> {
-        let (mut json, mut fillings) = (json.clone(), Vec::new());
-        while let Err(complaint) = self.0(&json) {
-            let key = missing_field(&complaint).filter(|_| fillings.len() < MOST_FILLINGS)?;
-            let mut lacking = BTreeSet::new();
-            find_lacking(&json, key, mask, &mut Vec::new(), &mut lacking);
-            // serde does not say which object it means, so each is tried, inner ones first.
-            let mut paths = lacking.into_iter().rev();
-            let filling = paths.find_map(|path| self.fill(&json, path, key, &complaint))?;
-            filling.put(&mut json, &filling.values[0]);
-            fillings.push(filling);
+        self.complete_from(json, mask, Vec::new())
+    }
+
+    /// As [`Self::complete`], where the first fillings are given.
+    pub(super) fn complete_from(
+        self,
+        json: &Json,
+        mask: &Mask,
+        start: Vec<Filling>,
+    ) -> Option<Vec<Filling>> {
+        let mut pending = vec![start];
+        for _ in 0..MOST_FILLINGS {
+            let fillings = pending.pop()?;
+            let mut json = json.clone();
+            for filling in &fillings {
+                filling.put(&mut json, &filling.values[0]);
+            }
+            let Err(complaint) = self.0(&json) else {
+                return Some(fillings);
+            };
+            let Some(next) = self.next_filling(&json, mask, &complaint) else {
+                continue;
+            };
+            // A variant may turn out to require what cannot be had, and then the next is tried.
+            let choices = Vec::from_iter(next.rivals())
+                .into_iter()
+                .rev()
+                .chain([next]);
+            pending.extend(choices.map(|it| [&fillings[..], &[it]].concat()));
         }
-        Some(fillings)
+        None
+    }
+
+    fn next_filling(self, json: &Json, mask: &Mask, complaint: &str) -> Option<Filling> {
+        let key = missing_field(complaint)?;
+        let mut lacking = BTreeSet::new();
+        find_lacking(json, key, mask, &mut Vec::new(), &mut lacking);
+        // serde does not say which object it means, so each is tried, inner ones first.
+        let mut paths = lacking.into_iter().rev();
+        paths.find_map(|path| self.fill(json, path, key, complaint))
     }
 
     fn fill(self, json: &Json, path: Vec<String>, key: &str, complaint: &str) -> Option<Filling> {
@@ -89,6 +106,7 @@ impl JsonType<'_> {
             path,
             key: key.to_owned(),
             values: Default::default(),
+            variants: Arc::default(),
         };
         let answer = |value: &Json| {
             let mut json = json.clone();
@@ -100,13 +118,51 @@ impl JsonType<'_> {
         if first_few.all(|[value, _]| answer(value).as_deref() == Some(complaint)) {
             return None;
         }
-        let variants = answer(&json!("?")).map_or_else(Vec::new, |it| variants_in(&it));
-        let mut samples = variants.iter().chain(SAMPLES.iter());
-        let is_taken = |value| answer(value).is_none_or(|it| missing_field(&it).is_some());
-        let values = samples.find(|[value, _]| is_taken(value))?.clone();
-        filling.values = values;
+        let variants = variants_taken(&answer, MOST_NESTED_ENUMS);
+        let values = variants
+            .first()
+            .cloned()
+            .or_else(|| sample_taken(&answer))?;
+        (filling.values, filling.variants) = (values, variants.into());
         Some(filling)
     }
+}
+
+/// A type's complaint about a value in some place, if it has one.
+type Answer<'a> = &'a dyn Fn(&Json) -> Option<String>;
+
+/// Keys that are still missing are filled later.
+fn is_taken(answer: Answer<'_>, value: &Json) -> bool {
+    answer(value).is_none_or(|it| missing_field(&it).is_some())
+}
+
+fn sample_taken(answer: Answer<'_>) -> Option<[Json; 2]> {
+    SAMPLES.iter().find(|it| is_taken(answer, &it[0])).cloned()
+}
+
+/// For each variant of an enum, its name or else `{name: sample}`. Empty for any other type.
+fn variants_taken(answer: Answer<'_>, depth: usize) -> Vec<[Json; 2]> {
+    let complaint = answer(&json!("?")).unwrap_or_default();
+    let names = variants_in(&complaint);
+    let taken = names.iter().enumerate().filter_map(|(at, &name)| {
+        if is_taken(answer, &name.into()) {
+            let mut next = names.iter().cycle().skip(at + 1).take(names.len());
+            let next = next.find(|&&it| is_taken(answer, &it.into()))?;
+            return Some([name.into(), (*next).into()]);
+        }
+        let inside = |value: &Json| answer(&json!({name: value}));
+        let nested = || {
+            variants_taken(&inside, depth.checked_sub(1)?)
+                .into_iter()
+                .next()
+        };
+        let held = sample_taken(&inside).or_else(nested)?;
+        Some(held.map(|value| json!({name: value})))
+    });
+    let mut taken = Vec::from_iter(taken);
+    // A variant that still lacks keys may hold its own enum, without end.
+    taken.sort_by_cached_key(|it| answer(&it[0]).is_some());
+    taken
 }
 
 /// Collects the paths of the objects that lack `key` where the mask hides it.
@@ -139,12 +195,4 @@ fn find_lacking(
 
 fn missing_field(complaint: &str) -> Option<&str> {
     complaint.strip_prefix("missing field `")?.split('`').next()
-}
-
-/// The variants that an enum lists when it is given an unknown one, each paired with the next.
-fn variants_in(complaint: &str) -> Vec<[Json; 2]> {
-    let listed = complaint.strip_prefix("unknown variant `?`").unwrap_or("");
-    let names = listed.split('`').skip(1).step_by(2).map(Json::from);
-    let next = names.clone().cycle().skip(1);
-    names.zip(next).map(Into::into).collect()
 }

@@ -1,9 +1,13 @@
 //! A Rust type that is stored as JSON, known only by what its decoding answers.
 
+mod choose;
 mod complete;
 mod keys;
+mod samples;
 
+pub(crate) use choose::{Completion, Distance};
 pub(crate) use complete::Filling;
+pub(crate) use samples::{SAMPLES, variants_in};
 use serde_json::Value as Json;
 
 /// Decodes JSON as the type. It answers with the JSON that the result is written as, or with

@@ -10,6 +10,7 @@ use super::{
     json_of,
     outcome::{Outcome, Outputs},
     parts::{Parted, Pruned, StoredJson},
+    probe::Probe,
     trace,
 };
 use crate::{
@@ -78,8 +79,9 @@ pub(in crate::orm) struct Veil {
     parted: Vec<Parted>,
     /// The mask of a row that is written field by field, and the keys that it was made for.
     pub(super) by_field: Option<(Vec<String>, Mask)>,
-    /// Whether that mask was seen to hide the made-up parts of JSON.
-    covers_parts: bool,
+    /// Whether that mask hides the made-up parts of JSON, once a row that has some has told.
+    /// One row on which it does not settles the matter.
+    covers_fillings: Option<bool>,
 }
 
 impl Veil {
@@ -101,7 +103,7 @@ impl Veil {
             }
         }
         Self {
-            covers_parts: parted.is_empty(),
+            covers_fillings: None,
             by_field: None,
             sent,
             masks,
@@ -130,7 +132,7 @@ impl Veil {
         // Most JSON needs no made-up parts but those that earlier rows did.
         let mut drawn = self.try_twin(&stored, source, false);
         if drawn.is_none() && !self.parted.is_empty() {
-            self.covers_parts = false;
+            self.covers_fillings.take_if(|covers| *covers);
             drawn = self.try_twin(&stored, source, true);
         }
         let Some((twin, outcome)) = drawn else {
@@ -168,15 +170,18 @@ impl Veil {
     ) -> Option<(Option<M>, Outcome)> {
         let mut swaps = Cow::Borrowed(&self.swaps[..]);
         let mut left = Cow::Borrowed(&self.irreplaceable[..]);
-        let mut has_json = false;
-        for parted in &mut self.parted {
-            let at = parted.at;
-            let retype = |json: &Json| source.retype(at, json);
-            match parted.prune(source.stored_json(stored, at), completes.then_some(&retype)) {
+        let probe = Probe {
+            stored,
+            source,
+            swaps: &self.swaps,
+        };
+        let mut pruned = Vec::new();
+        for (index, parted) in self.parted.iter_mut().enumerate() {
+            match parted.prune(&probe, completes) {
                 Pruned::AsStored => {}
-                Pruned::Impossible => left.to_mut().push(at),
-                Pruned::To(swap) => {
-                    has_json |= swap.cell.is_some();
+                Pruned::Impossible => left.to_mut().push(parted.at),
+                Pruned::To(swap, kept) => {
+                    pruned.extend(kept.map(|kept| (index, kept)));
                     swaps.to_mut().push(swap);
                 }
             }
@@ -196,7 +201,17 @@ impl Veil {
         if !left.is_empty() && !is_masked() {
             return None;
         }
-        if self.is_told_by_field(stored, twin.as_ref()) && (self.covers_parts || !has_json) {
+        let is_filled = pruned.iter().any(|it| it.1.is_filled);
+        let mut is_plain = !is_filled || self.covers_fillings == Some(true);
+        for (index, kept) in &pruned {
+            let parted = &self.parted[*index];
+            let shown = parted.shown_by(sent);
+            if !completes && !parted.still_fits(&probe, sent, kept, shown.as_ref()) {
+                return None;
+            }
+            is_plain &= kept.accounts_for(shown.as_ref());
+        }
+        if is_plain && self.is_told_by_field(stored, twin.as_ref()) {
             let mask = self.mask_by_field(sent);
             return Some((twin, mask.into()));
         }
@@ -226,10 +241,10 @@ impl Veil {
             output,
         };
         let outcome = self.outcome(&outputs, &|at| source.held_json(sent, at));
-        if has_json && !self.covers_parts {
+        if is_filled && self.covers_fillings != Some(false) {
             let by_field = self.mask_by_field(sent);
-            self.covers_parts =
-                by_field.keep(&outputs.output) == outcome.mask.keep(&outputs.output);
+            self.covers_fillings =
+                Some(by_field.keep(&outputs.output) == outcome.mask.keep(&outputs.output));
         }
         Some((twin, outcome))
     }
@@ -262,18 +277,17 @@ impl Veil {
         left: &[usize],
         source: &dyn Source<M>,
     ) -> bool {
-        let is_as_stored = |parted: &Parted| {
-            let output = self.sent[parted.at]
-                .key()
-                .and_then(|key| json_of(sent)?.get(key).cloned());
-            parted.shows_only_stored(output, source.stored_json(stored, parted.at))
+        let probe = Probe {
+            stored,
+            source,
+            swaps: &self.swaps,
         };
         let mut parted = self.parted.iter().filter(|it| left.contains(&it.at));
         trace::is_field_by_field(sent)
             && left
                 .iter()
                 .all(|&at| self.sent[at].footprint != Footprint::Anywhere)
-            && parted.all(is_as_stored)
+            && parted.all(|it| it.shows_only_stored(&probe, sent))
     }
 
     fn refusal<M>(&self, source: &dyn Source<M>) -> Error {

@@ -14,13 +14,16 @@ mod fidelity;
 mod keys;
 mod learn_model;
 mod learn_recipe;
+mod likeness;
 mod model;
 mod outcome;
 mod partial;
 mod parts;
+mod probe;
 mod recipe;
 mod samples;
 mod trace;
+mod unpruned;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 

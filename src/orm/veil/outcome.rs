@@ -177,11 +177,15 @@ fn at_key(key: &str, value: Option<&Json>, placed: &[(&[String], &Mask)]) -> Mas
     let are_all = |coverage| below.iter().all(|it| it.1.coverage() == coverage);
     match (&below[..], value) {
         _ if are_all(Coverage::Whole) => Mask::whole(),
-        // JSON that is sent as text has lost its hidden parts already, and has no others to pick.
+        // JSON that is sent as text has lost its hidden parts already. Any that it has are made up,
+        // and cannot be picked out of it.
         ([([], mask)], Some(Json::String(text)))
             if mask.coverage() == Coverage::Partial && text.starts_with(['{', '[']) =>
         {
-            Mask::whole()
+            match serde_json::from_str(text).is_ok_and(|json| has_hidden_part(&json, mask)) {
+                true => Mask::hidden(),
+                false => Mask::whole(),
+            }
         }
         ([([], mask)], _) => (*mask).clone(),
         (_, Some(Json::Object(entries))) if below.iter().all(|it| !it.0.is_empty()) => {
@@ -190,6 +194,19 @@ fn at_key(key: &str, value: Option<&Json>, placed: &[(&[String], &Mask)]) -> Mas
         }
         _ if are_all(Coverage::Hidden) => Mask::hidden(),
         _ => Mask::whole(),
+    }
+}
+
+/// Null does not count: a type writes it for an optional key that was taken out.
+fn has_hidden_part(json: &Json, mask: &Mask) -> bool {
+    match json {
+        Json::Null => false,
+        _ if mask.coverage() == Coverage::Hidden => true,
+        Json::Array(items) => items.iter().any(|it| has_hidden_part(it, mask)),
+        Json::Object(entries) => {
+            (entries.iter()).any(|(key, it)| has_hidden_part(it, &mask.child(key)))
+        }
+        _ => !mask.allows_leaf(),
     }
 }
 

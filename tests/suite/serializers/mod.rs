@@ -7,6 +7,7 @@ mod partial_models;
 mod partial_shapes;
 mod property;
 mod shapes;
+mod typed_json;
 mod undecodable;
 
 use rowgate::{BuildError, Definition, Permit, Policy, PolicyBuilder};
