@@ -5,8 +5,64 @@ use sea_orm::{
     sea_query::{ArrayType, ColumnName, ColumnRef, Expr, SelectExpr, SelectStatement, UnionType},
 };
 
-use super::private;
-use crate::policy::{Column, Table};
+use super::{
+    Context,
+    draft::Draft,
+    planner::{Goal, Reach},
+    private,
+    reader::Words,
+};
+use crate::{
+    error::Result,
+    permit::Decision,
+    policy::{Column, Table},
+};
+
+impl Draft {
+    /// The caller's SQL without the columns that its select list just returns. `None` if that is
+    /// all of it, or makes no difference.
+    pub(super) fn comparing_words(&self, list: &[SelectExpr]) -> Result<Option<Words>> {
+        let is_column = |it: &SelectExpr| {
+            matches!(it.expr, Expr::Column(ColumnRef::Column(_))) && it.window.is_none()
+        };
+        if self.backend != DbBackend::Sqlite
+            || !list.iter().any(is_column)
+            || self.words.has_clause(&["distinct"])
+            || self.words.merges_rows()
+            || self.words.orders_by_position()
+        {
+            return Ok(None);
+        }
+        // The other clauses can reach an item by its alias.
+        let is_named = |it: &SelectExpr| {
+            let mut alias = it.alias.iter();
+            alias.any(|name| self.words.mentions("", &name.inner()))
+        };
+        let mut rest = self.select.clone();
+        rest.exprs_mut_for_each(|item| {
+            if is_column(item) && !is_named(item) {
+                item.expr = Expr::null();
+            }
+        });
+        Words::of_query(&mut rest, self.backend).map(Some)
+    }
+}
+
+/// Whether a statement that compares these masked columns needs [`with_collations`]. It is best
+/// avoided: SQLite often copies all the rows of a UNION before it joins or sorts them.
+pub(super) fn needs_collations<'a>(
+    compared: impl Iterator<Item = &'a Column>,
+    decision: &Decision,
+    reach: &Reach,
+    context: &mut Context,
+) -> bool {
+    if context.backend() != DbBackend::Sqlite {
+        return false;
+    }
+    let text: Vec<_> = compared.filter(|it| is_text(it)).collect();
+    // Copying one row costs less than asking.
+    !text.is_empty() && (reach.goal == Goal::Row || !context.compares_bytes(decision, &text))
+}
 
 /// The same rows as `masked`, a derived table whose items are the table's columns by their own or
 /// their private names, and flags.
@@ -48,10 +104,13 @@ fn column_named<'a>(table: &'a Table, name: &str) -> Option<&'a Column> {
         .get(at.or_else(|| (0..table.columns.len()).find(is_private))?)
 }
 
-fn is_masked_text(column: &Column, item: &SelectExpr) -> bool {
-    let is_text = matches!(
+fn is_text(column: &Column) -> bool {
+    matches!(
         column.value_type,
         ArrayType::String | ArrayType::Char | ArrayType::Enum(_)
-    );
-    is_text && !matches!(item.expr, Expr::Column(_))
+    )
+}
+
+fn is_masked_text(column: &Column, item: &SelectExpr) -> bool {
+    is_text(column) && !matches!(item.expr, Expr::Column(_))
 }

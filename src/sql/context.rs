@@ -24,7 +24,7 @@ use super::{
 use crate::{
     error::{Error, Result},
     permit::{Decision, Term},
-    policy::{Effect, Form, Parent, ResourceId, RestrictionId, RuleContext},
+    policy::{Column, Effect, Form, Parent, ResourceId, RestrictionId, RuleContext},
 };
 
 const MAX_RULES: usize = 1_000;
@@ -149,6 +149,11 @@ impl Context {
     ) -> Planned {
         self.planner
             .plan(decision, self.backend, reach, filter, flags)
+    }
+
+    /// Whether SQLite is known to give none of these columns a collation.
+    pub(super) fn compares_bytes(&mut self, decision: &Decision, columns: &[&Column]) -> bool {
+        self.planner.compares_bytes(decision, columns) == Some(true)
     }
 
     pub(crate) fn plan_filter(&mut self, decision: &Decision, goal: Goal, filter: Test) -> Test {

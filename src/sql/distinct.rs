@@ -5,8 +5,7 @@
 use sea_orm::{
     DbBackend, Order,
     sea_query::{
-        ArrayType, Asterisk, ColumnRef, Expr, ExprTrait, OverStatement, SelectStatement,
-        WindowStatement,
+        Asterisk, ColumnRef, Expr, ExprTrait, OverStatement, SelectStatement, WindowStatement,
     },
 };
 
@@ -72,17 +71,6 @@ impl Draft {
                 let apart = key().map(|it| Expr::case(shown.clone().is_null(), it).into());
                 alike.extend::<Vec<Expr>>(apart.collect());
             }
-            let may_be_long = matches!(
-                column.value_type,
-                ArrayType::String | ArrayType::Json | ArrayType::Bytes
-            );
-            if self.backend == DbBackend::MySql && may_be_long {
-                // Its windows compare no more than `max_sort_length` bytes.
-                alike.push(Expr::cust_with_expr(
-                    "MD5(WEIGHT_STRING(RTRIM(?)))",
-                    shown.clone(),
-                ));
-            }
             alike.push((column.select_as)(shown));
         }
         let answers = 0..query.capabilities.len();
@@ -108,7 +96,14 @@ impl Likeness {
         }
         for (at, value) in self.0.into_iter().enumerate() {
             draft.select.expr_as(value, private("alike", at));
-            alike.add_partition_by(Expr::col(private("alike", at)));
+            let value = Expr::col(private("alike", at));
+            if draft.backend == DbBackend::MySql {
+                // Its windows compare only the first `max_sort_length` bytes of a value, and the
+                // type of a joined or computed one is not known.
+                let digest = Expr::cust_with_expr("MD5(WEIGHT_STRING(RTRIM(?)))", value.clone());
+                alike.add_partition_by(digest);
+            }
+            alike.add_partition_by(value);
         }
         alike.order_by(place.clone(), Order::Asc);
         let row_number = || Expr::cust("ROW_NUMBER()");

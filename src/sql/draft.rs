@@ -30,6 +30,8 @@ pub(super) struct Draft {
     pub(super) select: SelectStatement,
     /// Of the caller's part alone.
     pub(super) words: Words,
+    /// As [`Self::comparing_words`].
+    pub(super) comparing: Option<Words>,
     /// Of the caller's statement as it was given.
     pub(super) clauses: Clauses,
     pub(super) merging: Merging,
@@ -119,6 +121,7 @@ impl Draft {
             select,
             masked: MaskedTable::new(&query.decision, context)?,
             words,
+            comparing: None,
             clauses,
             merging: Merging::None,
             presort: Presort::None,
@@ -130,13 +133,20 @@ impl Draft {
             joined: Vec::new(),
         };
         draft.serve(query, &draft.words.clone(), context)?;
+        if draft.masked.has_masks() || !query.links.is_empty() {
+            draft.comparing = draft.comparing_words(&list)?;
+        }
+        if let Some(words) = &draft.comparing {
+            let compared = mentioned(&draft.table, &draft.table.name, &[words]);
+            draft.masked.compared.retain(|at| compared.contains(at));
+        }
         if let Some(keys) = &query.keys {
             draft.restrict(keys::among(&draft.table, keys, backend));
         }
         draft.add_listing(query)?;
         draft.sorts.extend(&query.sorts);
         draft.keep_order_of_enums();
-        draft.find_merging(&list);
+        draft.find_merging(query, &list)?;
         draft.add_links(query, context)?;
         draft.complete_groups()?;
         Ok(draft)

@@ -220,7 +220,7 @@ impl Draft {
         }
         let next = if link.junction.is_some() { &via } else { other };
         let (first_on, first) = self.tie(query, &link.first, [&own, next], context)?;
-        let view = |side: &Query, alias: &str, readers: &[&Words], context: &mut Context| {
+        let view = |side: &Query, alias: &str, readers: Readers, context: &mut Context| {
             let (side, presort) = match join {
                 Some(_) => (self.locking(side, alias), self.presort),
                 None => (Cow::Borrowed(side), Presort::None),
@@ -234,7 +234,17 @@ impl Draft {
                 let (second_on, second) = self.tie(query, second, [&via, other], context)?;
                 let junction = match side {
                     Side::Permitted(junction) => {
-                        view(junction, &via, &[&first, &second], context)?.0
+                        let all = &[&first, &second];
+                        view(
+                            junction,
+                            &via,
+                            Readers {
+                                all,
+                                comparing: all,
+                            },
+                            context,
+                        )?
+                        .0
                     }
                     Side::Open(table) => open(query, table, context)?.alias(via.clone()),
                 };
@@ -243,8 +253,13 @@ impl Draft {
             }
         };
         let mut readers = vec![last.as_ref().unwrap_or(&first)];
+        let mut comparing = readers.clone();
         readers.extend(alias.map(|_| &self.words));
-        let (table, hidden_keys) = view(&link.other, other, &readers, context)?;
+        // The SQL of another link could compare what this query only returns.
+        let narrowed = self.comparing.as_ref().filter(|_| query.links.len() == 1);
+        comparing.extend(alias.map(|_| narrowed.unwrap_or(&self.words)));
+        let (all, comparing) = (&readers[..], &comparing[..]);
+        let (table, hidden_keys) = view(&link.other, other, Readers { all, comparing }, context)?;
         chain.push((table, last_on));
         if !hidden_keys.is_empty() && readers.iter().any(|it| it.uses_row(other, far)) {
             return Err(whole_row(other));
@@ -296,23 +311,34 @@ fn open(query: &Query, table: &TableRef, context: &mut Context) -> Result<TableR
     Ok(table.clone())
 }
 
+/// The SQL that reads a related table.
+struct Readers<'a> {
+    all: &'a [&'a Words],
+    /// The same, without what only returns a column.
+    comparing: &'a [&'a Words],
+}
+
 /// A query as a table with its key and the columns that the readers mention, masked, and the names
 /// of its hidden key columns.
 fn view(
     query: &Query,
     alias: &str,
-    readers: &[&Words],
+    readers: Readers,
     presort: Presort,
     context: &mut Context,
 ) -> Result<(TableRef, Vec<String>)> {
     let mut draft = Draft::new(query, Vec::new(), context)?;
     draft.refuse_merged_rows()?;
     let (table, mut hidden_keys) = (draft.table.clone(), Vec::new());
-    let wanted = mentioned(&table, alias, readers);
+    let wanted = mentioned(&table, alias, readers.all);
+    let compared = mentioned(&table, alias, readers.comparing);
     for (at, column) in table.columns.iter().enumerate() {
         let is_key = table.key.contains(&at);
         if is_key || wanted.contains(&at) {
-            let cell = draft.masked.cell(at);
+            let cell = match compared.contains(&at) {
+                true => draft.masked.cell(at),
+                false => draft.masked.returned(at),
+            };
             draft.select.expr_as(cell, column.iden());
         }
         if is_key && !draft.masked.visibility.everywhere(at) {

@@ -16,7 +16,7 @@ use sea_orm::{
 
 use super::{
     Context, Test, Visibility,
-    collation::with_collations,
+    collation::{needs_collations, with_collations},
     hints,
     lock::Lock,
     planner::{Goal, Reach},
@@ -47,6 +47,10 @@ pub(super) struct MaskedTable {
     tests: RowTests,
     /// The columns that are wanted with their hidden cells as NULL.
     masked: BTreeSet<usize>,
+    /// Those of them that the statement may compare, and does not just return.
+    pub(super) compared: BTreeSet<usize>,
+    /// Whether the statement may sort JSON of a table that is no resource.
+    pub(super) meets_open_json: bool,
     /// Whether hidden cells and flags are carried along, for rows that will be picked.
     carries_raw: bool,
     /// Further flags, by their names.
@@ -61,6 +65,8 @@ impl MaskedTable {
             visibility,
             tests,
             masked: BTreeSet::new(),
+            compared: BTreeSet::new(),
+            meets_open_json: false,
             carries_raw: false,
             extra: Vec::new(),
         })
@@ -84,6 +90,14 @@ impl MaskedTable {
     /// The column as a query may use it.
     pub(super) fn cell(&mut self, column: usize) -> Expr {
         if !self.is_plain(column) {
+            self.compared.insert(column);
+        }
+        self.returned(column)
+    }
+
+    /// [`Self::cell`] for a statement that only returns it, and so needs no collation.
+    pub(super) fn returned(&mut self, column: usize) -> Expr {
+        if !self.is_plain(column) {
             self.masked.insert(column);
         }
         self.qualified(self.name(column))
@@ -93,6 +107,7 @@ impl MaskedTable {
     pub(super) fn shown(&mut self, column: usize) -> Expr {
         if !self.visibility.everywhere(column) {
             self.masked.insert(column);
+            self.compared.insert(column);
         }
         self.qualified(self.shown_name(column))
     }
@@ -160,7 +175,9 @@ impl MaskedTable {
         };
         let may_sort = !matches!(reach.goal, Goal::Row | Goal::Count);
         let mut columns = self.table.columns.iter();
-        if context.backend() == DbBackend::MySql && may_sort && columns.any(|it| it.has_parts()) {
+        if context.backend() == DbBackend::MySql
+            && (self.meets_open_json || may_sort && columns.any(|it| it.has_parts()))
+        {
             hints::add(&mut rows, hints::ROOM_TO_SORT_JSON);
         }
         if let Some(lock) = &lock {
@@ -182,7 +199,12 @@ impl MaskedTable {
             hints::add(&mut masked, hints::MERGE);
         }
         masked.from_subquery(rows, self.table.iden());
-        with_collations(masked, &self.table, context.backend())
+        let compared = self.compared.iter();
+        let compared = compared.filter_map(|&at| self.table.columns.get(at));
+        match needs_collations(compared, self.visibility.decision(), &reach, context) {
+            true => with_collations(masked, &self.table, context.backend()),
+            false => masked,
+        }
     }
 
     fn mask(&self, column: usize, backend: DbBackend) -> Expr {
@@ -216,7 +238,8 @@ impl MaskedTable {
     }
 }
 
-/// A cell where the test passes, and NULL elsewhere. Its table has to go through [`with_collations`].
+/// A cell where the test passes, and NULL elsewhere. To be compared, its table has to go through
+/// [`with_collations`].
 pub(super) fn null_unless(shown: Test, raw: Expr, backend: DbBackend) -> Expr {
     match backend {
         // A CASE would lose the column's affinity, and with it how bound values compare.

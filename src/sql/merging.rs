@@ -14,13 +14,18 @@ use sea_orm::{
 };
 
 use super::{
-    Test,
+    Query, Test,
     calls::Calls,
-    draft::{Draft, column_of},
+    clauses::sorted_by,
+    draft::{Draft, column_of, mentioned},
     masked::MaskedTable,
     read::MOST_ROWS,
+    reader::Words,
 };
-use crate::policy::{Column, Table};
+use crate::{
+    error::Result,
+    policy::{Column, Table},
+};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Merging {
@@ -53,7 +58,7 @@ impl Presort {
 
 impl Draft {
     /// `list` is what the database computes: all of the caller's list, unless rows are picked.
-    pub(super) fn find_merging(&mut self, list: &[SelectExpr]) {
+    pub(super) fn find_merging(&mut self, query: &Query, list: &[SelectExpr]) -> Result<()> {
         let calls = list.iter().map(|item| {
             let mut calls = Calls::of(&item.expr, self.backend);
             calls.over |= item.window.is_some();
@@ -61,6 +66,8 @@ impl Draft {
         });
         let calls: Vec<_> = calls.collect();
         let (clauses, is_picked) = (&self.clauses, list.len() < self.clauses.width);
+        self.masked.meets_open_json =
+            !clauses.joins.is_empty() || calls.iter().any(|it| it.has_subquery);
         let has_column = list.iter().any(|it| matches!(it.expr, Expr::Column(_)));
         // The others let an `ORDER BY` pass beside an aggregate.
         let may_sum_up = self.backend == DbBackend::Postgres
@@ -89,9 +96,45 @@ impl Draft {
             _ if is_picked => Presort::None,
             // MySQL finds a masked column for HAVING only in a table that it has copied.
             _ if self.backend == DbBackend::MySql && self.has_column_in_having() => Presort::Hiding,
+            _ if self.has_unsteady_aggregate(query, list)? => Presort::Hiding,
             _ if items.all(|(item, it)| it.aggregate || self.is_alike(item)) => Presort::None,
             _ => Presort::Hiding,
         };
+        Ok(())
+    }
+
+    /// Whether an aggregate may depend on the order of its rows: `MIN` is the first of `Bob` and
+    /// `bob`, and a `SUM` of floating-point numbers rounds as it goes.
+    fn has_unsteady_aggregate(&self, query: &Query, list: &[SelectExpr]) -> Result<bool> {
+        let mut tables = vec![(self.table.name.as_str(), &*self.table)];
+        for (purpose, link) in &query.links {
+            let table = &**link.other.decision.table()?;
+            tables.extend(purpose.alias().map(|alias| (alias.as_str(), table)));
+        }
+        let items = list.iter().map(|it| it.expr.clone());
+        let order = self.clauses.order.iter().filter_map(sorted_by);
+        let having = self.clauses.having.clone().map(Expr::from);
+        for expr in items.chain(order).chain(having) {
+            let calls = Calls::of(&expr, self.backend);
+            if !calls.chooses && !calls.adds {
+                continue;
+            }
+            // The types of other tables' columns and of unknown functions are not known.
+            let is_opaque = calls.unknown || calls.has_subquery || !self.clauses.joins.is_empty();
+            let words = Words::of_expr(expr, self.backend)?;
+            let mut read = tables.iter().flat_map(|&(alias, table)| {
+                let columns = mentioned(table, alias, &[&words]).into_iter();
+                columns.filter_map(|at| table.columns.get(at))
+            });
+            let is_unsteady = |column| {
+                calls.chooses && has_equal_spellings(column, self.backend)
+                    || calls.adds && may_be_float(column, self.backend)
+            };
+            if is_opaque || calls.adds && calls.makes_floats || read.any(is_unsteady) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     fn has_column_in_having(&self) -> bool {
@@ -149,6 +192,15 @@ fn has_equal_spellings(column: &Column, backend: DbBackend) -> bool {
         (ColumnType::Custom(_), _) => true,
         (_, ArrayType::Float | ArrayType::Double | ArrayType::Decimal | ArrayType::Json) => true,
         (_, ArrayType::String | ArrayType::Char) => backend != DbBackend::Postgres,
+        _ => false,
+    }
+}
+
+fn may_be_float(column: &Column, backend: DbBackend) -> bool {
+    match (&column.sql_type, &column.value_type) {
+        (ColumnType::Custom(_), _) => true,
+        (_, ArrayType::Float | ArrayType::Double | ArrayType::Json) => true,
+        (ColumnType::Decimal(_) | ColumnType::Money(_), _) => backend == DbBackend::Sqlite,
         _ => false,
     }
 }

@@ -6,6 +6,7 @@
 
 mod catalogue;
 mod choose;
+mod collations;
 mod probe;
 mod reach;
 mod recognise;

@@ -16,13 +16,14 @@ use tracing::Instrument;
 use super::{
     PROBE_MARK, Planner, Subject,
     catalogue::{Catalogue, SMALL},
+    collations::Uncollated,
     recognise::Filter,
     shape::Shape,
 };
 use crate::{
     error::Result,
     permit::Decision,
-    policy::{Hint, Planning},
+    policy::{Column, Hint, Planning},
     sql::{Db, Test, db, private, value, with::with_tables},
 };
 
@@ -66,6 +67,30 @@ impl Planner {
             filter,
             hash: None,
         }
+    }
+
+    /// Whether SQLite compares each of these columns as bytes.
+    pub(in crate::sql) fn compares_bytes(
+        &mut self,
+        decision: &Decision,
+        columns: &[&Column],
+    ) -> Option<bool> {
+        let (table, planning) = (decision.table().ok()?, decision.policy().planning);
+        if planning == Planning::Off {
+            return None;
+        }
+        let subject = Subject {
+            decision,
+            table,
+            backend: DbBackend::Sqlite,
+            planning,
+        };
+        let statement = |_: &Probes| Some(Uncollated::statement(table));
+        let question = ("collations", &table.schema, &table.name);
+        let filter = Filter::of(Test::Always);
+        let mut probes = self.probes(subject, &filter);
+        let plain = probes.ask(question, statement, |rows| Ok(Uncollated::read(&rows?)))?;
+        Some(columns.iter().all(|it| plain.has(&it.name)))
     }
 
     /// Answers the open question, and says whether there was one.

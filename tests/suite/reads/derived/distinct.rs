@@ -14,6 +14,7 @@ on_each_database!(
     partial_models_are_not_told_apart_by_flags_or_keys,
     partial_models_keep_the_parts_of_json_that_they_show,
     long_texts_that_start_alike_stay_distinct,
+    long_joined_and_computed_texts_stay_distinct,
     a_sort_adds_nothing_to_distinct_values,
     a_hidden_key_is_one_distinct_value,
 );
@@ -116,6 +117,37 @@ async fn long_texts_that_start_alike_stay_distinct(db: &Db) -> Outcome {
     Ok(())
 }
 table!(named "staff" { pub name: String });
+
+async fn long_joined_and_computed_texts_stay_distinct(db: &Db) -> Outcome {
+    partial!(Noted {
+        name: String,
+        #[sea_orm(from_expr = "Expr::col((note::Entity, note::Column::Body))")]
+        body: String,
+    });
+    partial!(Shouted {
+        #[sea_orm(from_expr = "Expr::cust(\"upper(body)\")")]
+        body: String,
+    });
+    fill(db).await;
+    let start = "x".repeat(3_000);
+    db.run(format!(
+        "DROP TABLE note;
+         CREATE TABLE note (id int PRIMARY KEY, staff_id int, body text, score int);
+         INSERT INTO note VALUES (1, 2, '{start}a', 1), (2, 2, '{start}b', 2), (3, 3, '{start}a', 3)"
+    ))
+    .await;
+    let (conn, joined) = (
+        db.conn(),
+        staff().join_related(JoinType::InnerJoin, notes()),
+    );
+    let noted = joined.clone().distinct().into_partial_model::<Noted>();
+    assert_eq!(noted.clone().count(conn).await?, 2);
+    assert_eq!(noted.all(conn).await?.len(), 2);
+    let shouted = joined.distinct().into_partial_model::<Shouted>();
+    assert_eq!(shouted.clone().count(conn).await?, 2);
+    assert_eq!(shouted.all(conn).await?.len(), 2);
+    Ok(())
+}
 
 async fn a_sort_adds_nothing_to_distinct_values(db: &Db) -> Outcome {
     fill(db).await;

@@ -60,6 +60,10 @@ async fn the_key_settles_the_other_columns(db: &Db) -> Outcome {
             city.into_tuple::<String>().one(conn).await?,
             Some("A".into())
         );
+        // `json` cannot be grouped by, so beside an aggregate it needs one of its own.
+        let either = Expr::cust("min(staff.meta ->> 'city') = 'A' OR count(*) > 2");
+        let found = tagged().select_only().column(Id).having(either);
+        assert_eq!(found.into_tuple::<i32>().all(conn).await?, [1, 2]);
     }
     Ok(())
 }

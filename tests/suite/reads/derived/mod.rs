@@ -1,11 +1,13 @@
 //! The derived table answers as the real one would, had it only what the user may read.
 
+mod aggregates;
 mod cursors;
 mod distinct;
 mod grouping;
 mod joins;
 mod locks;
 mod order;
+mod plans;
 mod text;
 
 use rowgate::{Actor, Definition, Permitted, Policy, RelatedRows, Restriction};

@@ -17,6 +17,7 @@ on_each_database!(
     aggregates_meet_rows_in_the_order_of_their_keys,
     any_select_list_still_runs,
     a_large_hidden_cell_does_not_fail_the_sort,
+    a_large_cell_of_an_open_table_does_not_fail_the_sort,
 );
 
 /// The answers, which have to be the same with the hidden numbers ascending and descending. Both
@@ -228,5 +229,38 @@ async fn a_large_hidden_cell_does_not_fail_the_sort(db: &Db) -> Outcome {
         .await;
     let sorted = staff().order_by_asc(Name);
     assert_eq!(ids(sorted.all(db.conn()).await?), [1, 4, 2, 3]);
+    Ok(())
+}
+
+table!(file "file" { pub staff_id: i32, pub data: Json });
+
+async fn a_large_cell_of_an_open_table_does_not_fail_the_sort(db: &Db) -> Outcome {
+    fill(db).await;
+    let large = json!({"text": "x".repeat(400_000)});
+    db.run(format!(
+        "CREATE TABLE file (id int PRIMARY KEY, staff_id int NOT NULL, data json NOT NULL);
+         INSERT INTO file VALUES (1, 2, '{large}'), (2, 2, '{{}}'), (3, 3, '{{}}')"
+    ))
+    .await;
+    let all = || only::<unpaid::Entity>(&["*"]).select_only();
+    let to_files =
+        relation::<unpaid::Entity, file::Entity>(unpaid::Column::Id, file::Column::StaffId);
+    let joined = all().join(JoinType::InnerJoin, to_files);
+    let joined = joined.column(file::Column::Data);
+    let first = Expr::cust("(SELECT data FROM file WHERE file.id = staff.id AND file.id < 4)");
+    for (query, expected) in [
+        (joined.clone(), 3),
+        (joined.filter(unpaid::Column::Id.eq(2)), 2),
+        (
+            all().expr_as(first, "data").order_by_asc(Expr::cust(
+                "(SELECT count(*) FROM file WHERE staff_id = staff.id)",
+            )),
+            5,
+        ),
+    ] {
+        let found: Vec<Option<Value>> = query.into_tuple().all(db.conn()).await?;
+        assert_eq!(found.len(), expected);
+        assert!(found.contains(&Some(large.clone())));
+    }
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! A masked column compares as the real one does.
 
 use rowgate::Patch;
-use sea_orm::{ColumnTrait, JoinType, QueryFilter, QueryOrder, QuerySelect};
+use sea_orm::{ColumnTrait, JoinType, QueryFilter, QueryOrder, QuerySelect, sea_query::Expr};
 use serde_json::json;
 
 use super::{USUAL, actor, fill, note, rows, staff, staff::Column::*, table, to_notes};
@@ -12,6 +12,7 @@ use crate::{
 
 on_each_database!(
     a_masked_column_keeps_its_collation,
+    a_selected_column_keeps_its_collation_wherever_it_is_compared,
     a_masked_column_keeps_its_affinity,
     a_masked_enum_keeps_its_order,
 );
@@ -73,6 +74,25 @@ async fn a_masked_column_keeps_its_collation(db: &Db) -> Outcome {
         .update_where(conn, is_ann(), Patch::from_json(renamed)?)
         .await?;
     assert_eq!(ids(staff().filter(Name.eq("x")).all(conn).await?), [1, 4]);
+    Ok(())
+}
+
+async fn a_selected_column_keeps_its_collation_wherever_it_is_compared(db: &Db) -> Outcome {
+    fill_caseless(db).await;
+    let (conn, values) = (db.conn(), || staff().select_only());
+    for sorted in [
+        values().column(Email).sort_asc(Email),
+        values().column(Email).order_by_asc(Email),
+        values().column_as(Email, "e").order_by_asc(Expr::col("e")),
+    ] {
+        let found: Vec<Option<String>> = sorted.into_tuple().all(conn).await?;
+        let found = Vec::from_iter(found.into_iter().flatten());
+        assert_eq!(found, ["Ann@x", "ann@X", "Bob@x"]);
+    }
+    let authors = staff().via(to_notes().rev());
+    let joined = rows::<note::Entity>(&actor(USUAL)).join_related(JoinType::LeftJoin, authors);
+    let by_ann = joined.select_only().column(Email).filter(Email.eq("ann@x"));
+    assert_eq!(by_ann.into_tuple::<String>().all(conn).await?, ["Ann@x"]);
     Ok(())
 }
 
