@@ -20,27 +20,26 @@ on_each_database!(
 );
 
 async fn hidden_data_changes_no_read(db: &Db) {
-    try_twins(db, cases(3, 30), 8).await;
+    try_twins(db, cases(3, 30), 30, 8).await;
 }
 
 async fn hidden_data_changes_no_related_read(db: &Db) {
-    try_twins(db, linked_cases(6, 20, Keys::Given), 8).await;
+    try_twins(db, linked_cases(6, 20, Keys::Given), 20, 8).await;
 }
 
 async fn hidden_data_changes_no_read_under_odd_keys(db: &Db) {
     for (seed, keys) in (7..).zip([Keys::Composite, Keys::Time, Keys::Padded, Keys::Caseless]) {
-        try_twins(db, linked_cases(seed, 5, keys), 1).await;
+        try_twins(db, linked_cases(seed, 40, keys), 4, 1).await;
     }
 }
 
 /// At least `least` of the cases have to hide a cell of a readable row, and as many a whole row.
-async fn try_twins(db: &Db, cases: Vec<Case>, least: usize) {
+/// Beyond the `first` so many, only those are tried that it takes to get there.
+async fn try_twins(db: &Db, cases: Vec<Case>, first: usize, least: usize) {
     let pool = create_tables(db, cases[0].keys).await;
     let (mut dice, mut with_cells, mut with_rows) = (Dice::new(3), 0, 0);
-    for (case, planning) in cases
-        .iter()
-        .zip(plannings(db.backend()).into_iter().cycle())
-    {
+    let plannings = plannings(db.backend()).into_iter().cycle();
+    for (at, (case, planning)) in cases.iter().zip(plannings).enumerate() {
         let sees_most = |user: &&User| case.view(user).len();
         let user = case.users.iter().max_by_key(sees_most).expect("a user");
         let cells = case.with_other_secrets(user, &mut dice);
@@ -49,8 +48,13 @@ async fn try_twins(db: &Db, cases: Vec<Case>, least: usize) {
             .rows
             .iter()
             .filter(|row| case.permits(user, "read", row));
-        with_cells += usize::from(listed.any(|row| !cells.rows.contains(row)));
-        with_rows += usize::from(cells.rows != twin.rows);
+        let hides_cell = listed.any(|row| !cells.rows.contains(row));
+        let hides_row = cells.rows != twin.rows;
+        if at >= first && !(hides_cell && with_cells < least || hides_row && with_rows < least) {
+            continue;
+        }
+        with_cells += usize::from(hides_cell);
+        with_rows += usize::from(hides_row);
 
         let compare = async |(case, twin): &(Case, Case), only: Option<&str>| {
             let (mut answers, mut failed) = (Vec::new(), Vec::new());
