@@ -5,7 +5,7 @@
 
 use std::any::type_name;
 
-use sea_orm::{ActiveModelTrait, EntityTrait, Iterable, RelationTrait};
+use sea_orm::{ActiveModelTrait, EntityTrait, Iterable, RelationTrait, RelationType};
 
 use super::{job::Job, patch::Changes};
 use crate::error::{Error, Result};
@@ -30,9 +30,14 @@ fn are_all_linked<E: EntityTrait>(printed: &str) -> bool {
     model.fields().all(|(field, body)| {
         let plain = |name: &str| name.replace('_', "").to_lowercase();
         let is_named = |it: &E::Relation| plain(field).starts_with(&plain(&format!("{it:?}")));
+        // A many-to-many field has no relation of its own, and must not pass by that of a parent.
+        let is_list = body.first().is_some_and(|it| it.ends_with("Append("));
+        let fitting = || {
+            E::Relation::iter().filter(|it| (it.def().rel_type == RelationType::HasMany) == is_list)
+        };
         attached(body).all(|other| {
-            let any_is_named = E::Relation::iter().any(|it| is_named(&it));
-            let relations = E::Relation::iter().filter(|it| !any_is_named || is_named(it));
+            let any_is_named = fitting().any(|it| is_named(&it));
+            let relations = fitting().filter(|it| !any_is_named || is_named(it));
             let mut joins = relations
                 .filter_map(|it| model.joins(&other, &it))
                 .peekable();

@@ -51,6 +51,30 @@ enum Reading {
 
 /// One comparison, `BETWEEN` or `IN`, if it may be of times. It does not look into its operands.
 pub(crate) fn compared(expr: &Expr, types: Types) -> Option<Expr> {
+    let of_times = as_times(expr, types)?;
+    let is_unknown = |it: &Expr| Kind::of(it, types) == Kind::Unknown;
+    let columns = match expr {
+        Expr::Binary(left, BinOper::Between, bounds) => match bounds.as_ref() {
+            Expr::Binary(low, _, high) if is_unknown(low) && is_unknown(high) => vec![left],
+            _ => return Some(of_times),
+        },
+        Expr::Binary(left, op, right) if sign(*op).is_some() && is_unknown(right) => {
+            vec![left, right]
+        }
+        _ => return Some(of_times),
+    };
+    if !columns.iter().all(|it| is_unknown(it)) {
+        return Some(of_times);
+    }
+    // Columns of unknown types may well be numbers, which sort before any text. In this form an
+    // index serves them as it does the comparison that was written.
+    let is_text = |it: &&Box<Expr>| it.as_ref().clone().gte(Expr::Constant("".into()));
+    let are_text = columns.iter().map(is_text).reduce(ExprTrait::and)?;
+    let of_numbers = expr.clone().and(are_text.clone().not());
+    Some(Expr::Tuple(vec![of_numbers.or(are_text.and(of_times))]))
+}
+
+fn as_times(expr: &Expr, types: Types) -> Option<Expr> {
     let Expr::Binary(left, op, right) = expr else {
         return None;
     };
@@ -60,7 +84,7 @@ pub(crate) fn compared(expr: &Expr, types: Types) -> Option<Expr> {
         (BinOper::Between | BinOper::NotBetween, Expr::Binary(low, BinOper::And, high)) => {
             let above = left.clone().gte(low.as_ref().clone());
             let below = left.clone().lte(high.as_ref().clone());
-            match (compared(&above, types), compared(&below, types)) {
+            match (as_times(&above, types), as_times(&below, types)) {
                 (None, None) => return None,
                 (one, other) => one.unwrap_or(above).and(other.unwrap_or(below)),
             }
@@ -184,6 +208,7 @@ impl Kind {
             "current_time" => Self::TimeOfDay,
             quoted if let Some(text) = quoted.strip_prefix('\'') => Self::of_value(&text.into()),
             call if call.starts_with("datetime(") || call.starts_with("date(") => Self::Instant,
+            call if call.starts_with("strftime(") => Self::Spelled,
             name if name.chars().all(is_name) && !name.starts_with(char::is_numeric) => {
                 Self::Unknown
             }

@@ -69,7 +69,9 @@ pub(crate) fn placeholders(sql: &str) -> Vec<Range<usize>> {
 
 /// The comparisons that are whole tests, and whose operands are names, values or calls, on SQLite.
 pub(crate) fn simple_comparisons(sql: &str) -> Vec<Comparison> {
-    const BEFORE: &[&str] = &["", "(", "and", "or", "not", "where", "on", "when", "having"];
+    const BEFORE: &[&str] = &[
+        "", "(", "and", "or", "not", "where", "on", "when", "having", ",", "then", "else", "select",
+    ];
     let tokens = tokens(sql, DbBackend::Sqlite).unwrap_or_default();
     let (mut found, mut end) = (Vec::new(), 0);
     for place in Place::all(&tokens).filter(|it| it.near(-1).is_any(BEFORE)) {
@@ -84,7 +86,33 @@ pub(crate) fn simple_comparisons(sql: &str) -> Vec<Comparison> {
 /// The comparison that starts here, and the place after it.
 fn comparison(start: Place) -> Option<(Comparison, Place)> {
     const AFTER: &[&str] = &[
-        "", ")", "and", "or", "then", "where", "group", "order", "limit",
+        "",
+        ")",
+        "and",
+        "or",
+        "then",
+        "where",
+        "group",
+        "order",
+        "limit",
+        ",",
+        "union",
+        "except",
+        "intersect",
+        "join",
+        "left",
+        "right",
+        "full",
+        "inner",
+        "cross",
+        "natural",
+        "having",
+        "when",
+        "else",
+        "end",
+        "as",
+        "from",
+        "window",
     ];
     const OPERATORS: [(&str, BinOper); 9] = [
         ("=", BinOper::Equal),

@@ -11,6 +11,7 @@ use crate::{
 
 on_each_database!(
     every_write_refuses_nested_changes,
+    a_link_through_a_junction_is_refused,
     a_model_that_was_loaded_with_its_relations_is_written
 );
 
@@ -44,6 +45,42 @@ mod item {
         pub cart_id: Option<i32>,
         #[sea_orm(belongs_to, from = "cart_id", to = "id")]
         pub cart: HasOne<super::cart::Entity>,
+        #[sea_orm(has_many, via = "item_tag")]
+        pub tags: HasMany<super::tag::Entity>,
+    }
+
+    impl ActiveModelBehavior for ActiveModel {}
+}
+
+mod tag {
+    use sea_orm::entity::prelude::*;
+
+    #[sea_orm::model]
+    #[derive(Clone, Debug, PartialEq, DeriveEntityModel, serde::Serialize)]
+    #[sea_orm(table_name = "tag")]
+    pub struct Model {
+        #[sea_orm(primary_key, auto_increment = false)]
+        pub id: i32,
+    }
+
+    impl ActiveModelBehavior for ActiveModel {}
+}
+
+mod item_tag {
+    use sea_orm::entity::prelude::*;
+
+    #[sea_orm::model]
+    #[derive(Clone, Debug, PartialEq, DeriveEntityModel)]
+    #[sea_orm(table_name = "item_tag")]
+    pub struct Model {
+        #[sea_orm(primary_key, auto_increment = false)]
+        pub item_id: i32,
+        #[sea_orm(primary_key, auto_increment = false)]
+        pub tag_id: i32,
+        #[sea_orm(belongs_to, from = "item_id", to = "id")]
+        pub item: HasOne<super::item::Entity>,
+        #[sea_orm(belongs_to, from = "tag_id", to = "id")]
+        pub tag: HasOne<super::tag::Entity>,
     }
 
     impl ActiveModelBehavior for ActiveModel {}
@@ -108,6 +145,19 @@ async fn every_write_refuses_nested_changes(db: &Db) -> Outcome {
         assert!(error.unwrap_err().to_string().contains("related models"));
     }
     assert_eq!(cart::Entity::find().count(db).await?, 2);
+    Ok(())
+}
+
+async fn a_link_through_a_junction_is_refused(db: &Db) -> Outcome {
+    seed(db).await?;
+    // The tag's key is that of the item's cart, as if it were the cart.
+    let tag = tag::Model { id: 1 }.into_active_model().into_ex();
+    let (create, tagged) = (
+        permit::<item::Entity>("create"),
+        item(3).set_cart_id(1).add_tag(tag),
+    );
+    let error = create.insert(db.conn(), tagged).await.unwrap_err();
+    assert!(error.to_string().contains("related models"), "{error}");
     Ok(())
 }
 

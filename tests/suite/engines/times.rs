@@ -121,6 +121,12 @@ async fn rules_in_rust_compare_times(db: &Db) {
         Id.in_subquery(others(other_end().gt(now()))),
         Id.not_in_subquery(others(other_end().lte(Utc::now()))),
         Expr::cust("id > 0 AND pass.ends_at > CURRENT_TIMESTAMP"),
+        Expr::cust("COALESCE(ends_at > CURRENT_TIMESTAMP, TRUE)"),
+        Expr::cust("id IN (SELECT id FROM other WHERE ends_at > CURRENT_TIMESTAMP UNION SELECT 0)"),
+        Id.in_subquery(others(other_end().gt(match db.backend() {
+            DbBackend::Sqlite => Expr::cust("strftime('%Y-%m-%d %H:%M:%f', 'now')"),
+            _ => now(),
+        }))),
         Expr::cust_with_values(format!("ends_at > {placeholder}"), [Utc::now()]),
     ] {
         assert_eq!(owned_by(db, live.clone()).await, [3, 4], "{live:?}");
