@@ -17,8 +17,12 @@ use super::{
 };
 use crate::{
     error::{Error, Result},
-    file::user::{Datum, UserValues},
-    sql::{engine::times, negated_in},
+    file::{
+        catalogue::Known,
+        user::{Datum, UserValues},
+    },
+    policy::Column,
+    sql::{engine::times, negated_in, value},
 };
 
 /// Whether a row gains or loses by matching the rule.
@@ -257,7 +261,14 @@ impl<'a> Lowering<'a> {
                 table.iter().try_for_each(|it| self.scope.check_table(it))?;
                 let known = self.scope.resolve(table.as_ref(), column).ok().flatten();
                 let expr = self.column(table.as_ref(), column);
-                if let Some((_, known)) = known.filter(|_| self.backend == DbBackend::Sqlite) {
+                // Time keys are equated as spelt, so that a write sees a row look itself up.
+                let is_typed = |(of, column): &(&Known, &Column)| {
+                    let mut key = of.table.key_columns();
+                    let is_time_key = value::is_temporal(&column.value_type)
+                        && key.any(|it| it.name == column.name);
+                    self.backend == DbBackend::Sqlite && !is_time_key
+                };
+                if let Some((_, known)) = known.filter(is_typed) {
                     self.types
                         .borrow_mut()
                         .push((expr.clone(), known.sql_type.clone()));

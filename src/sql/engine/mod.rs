@@ -42,7 +42,7 @@ pub(super) fn rule(
             expr = exact_text::collated(&expr, backend).unwrap_or(expr);
         }
         if backend == DbBackend::Sqlite {
-            expr = times_in_rules::amended(&expr, table, false).unwrap_or(expr);
+            expr = times_in_rules::corrected(&expr, table).unwrap_or(expr);
         }
         match cfg!(feature = "groups") {
             true => premise::required(expr, backend),
