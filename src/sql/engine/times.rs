@@ -68,8 +68,11 @@ pub(crate) fn compared(expr: &Expr, types: Types) -> Option<Expr> {
     }
     // Columns of unknown types may well be numbers, which sort before any text. In this form an
     // index serves them as it does the comparison that was written.
-    let is_text = |it: &&Box<Expr>| it.as_ref().clone().gte(Expr::Constant("".into()));
-    let are_text = columns.iter().map(is_text).reduce(ExprTrait::and)?;
+    let is_text = |it: &Expr| it.clone().gte(Expr::Constant("".into()));
+    let are_text = columns
+        .iter()
+        .map(|it| is_text(it))
+        .reduce(ExprTrait::and)?;
     let of_numbers = expr.clone().and(are_text.clone().not());
     Some(Expr::Tuple(vec![of_numbers.or(are_text.and(of_times))]))
 }

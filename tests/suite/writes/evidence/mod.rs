@@ -59,7 +59,9 @@ mod seat {
     impl ActiveModelBehavior for ActiveModel {
         async fn before_save<C: ConnectionTrait>(mut self, db: &C, _: bool) -> Result<Self, DbErr> {
             match self.note.try_as_ref().cloned().flatten() {
-                Some(sql) if sql.starts_with("INSERT") => drop(db.execute_unprepared(&sql).await?),
+                Some(sql) if sql.starts_with("INSERT") => {
+                    db.execute_unprepared(&sql).await?;
+                }
                 Some(note) => self.project_id = note.parse().map_or(self.project_id, Set),
                 None => {}
             }
