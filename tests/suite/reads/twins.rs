@@ -16,7 +16,10 @@ use crate::{
 on_each_database!(
     hidden_data_changes_no_read,
     hidden_data_changes_no_related_read,
-    hidden_data_changes_no_read_under_odd_keys,
+    hidden_data_changes_no_read_under_composite_keys,
+    hidden_data_changes_no_read_under_keys_that_are_times,
+    hidden_data_changes_no_read_under_padded_keys,
+    hidden_data_changes_no_read_under_keys_that_ignore_case,
 );
 
 async fn hidden_data_changes_no_read(db: &Db) {
@@ -27,10 +30,20 @@ async fn hidden_data_changes_no_related_read(db: &Db) {
     try_twins(db, linked_cases(6, 20, Keys::Given), 20, 8).await;
 }
 
-async fn hidden_data_changes_no_read_under_odd_keys(db: &Db) {
-    for (seed, keys) in (7..).zip([Keys::Composite, Keys::Time, Keys::Padded, Keys::Caseless]) {
-        try_twins(db, linked_cases(seed, 40, keys), 4, 1).await;
-    }
+async fn hidden_data_changes_no_read_under_composite_keys(db: &Db) {
+    try_twins(db, linked_cases(7, 40, Keys::Composite), 4, 1).await;
+}
+
+async fn hidden_data_changes_no_read_under_keys_that_are_times(db: &Db) {
+    try_twins(db, linked_cases(8, 40, Keys::Time), 4, 1).await;
+}
+
+async fn hidden_data_changes_no_read_under_padded_keys(db: &Db) {
+    try_twins(db, linked_cases(9, 40, Keys::Padded), 4, 1).await;
+}
+
+async fn hidden_data_changes_no_read_under_keys_that_ignore_case(db: &Db) {
+    try_twins(db, linked_cases(10, 40, Keys::Caseless), 4, 1).await;
 }
 
 /// At least `least` of the cases have to hide a cell of a readable row, and as many a whole row.
