@@ -30,10 +30,12 @@ impl RowSecurity<'_> {
         let (dialect, schema) = (Dialect::of(self.db), self.db.schema());
         let create = dialect.text(self.permitted(Table::Item, "create", false));
         let update = dialect.text(self.permitted(Table::Item, "update", true));
+        // ALTER comes first, for its lock. After GRANT it would deadlock with an autovacuum, which
+        // holds the table and waits for the catalogue row that GRANT changed.
         let set_up = format!(
-            "GRANT USAGE ON SCHEMA {schema} TO {ROLE}; \
+            "ALTER TABLE item ENABLE ROW LEVEL SECURITY; \
+             GRANT USAGE ON SCHEMA {schema} TO {ROLE}; \
              GRANT ALL ON ALL TABLES IN SCHEMA {schema} TO {ROLE}; \
-             ALTER TABLE item ENABLE ROW LEVEL SECURITY; \
              CREATE POLICY reads ON item FOR SELECT USING (TRUE); \
              CREATE POLICY inserts ON item FOR INSERT WITH CHECK ({create}); \
              CREATE POLICY updates ON item FOR UPDATE USING (TRUE) WITH CHECK ({update}); \
