@@ -92,10 +92,24 @@ pub(super) fn is_unknown_call(place: Place, backend: DbBackend) -> bool {
     };
     let is_syntax = before.is(")") && token.is_any(&["filter", "over"])
         || before.is("member") && token.is("of")
+        || before.is("on") && token.is("conflict") && is_followed_by_do(place)
         || before.is("not") && token.is("materialized") && place.near(-2).is("as");
     // In quotes or after a schema, the same name can be the application's function.
     !is_syntax
         && (token.kind != Kind::Word || !known.contains(token.text.to_ascii_lowercase().as_str()))
+}
+
+/// Tells the `ON CONFLICT (…) DO` of an insert from a join on a function of that name.
+fn is_followed_by_do(conflict: Place) -> bool {
+    let open = Place {
+        at: conflict.at + 1,
+        ..conflict
+    };
+    let close = Place {
+        at: open.at + 1 + open.inside().len(),
+        ..open
+    };
+    close.near(1).is("do")
 }
 
 pub(super) fn is_unknown_operator(place: Place, backend: DbBackend) -> bool {

@@ -59,6 +59,13 @@ struct Reading {
     passed_texts: Vec<String>,
 }
 
+/// Whether the text may call a function or an operator that the application defined. The text need
+/// not be a whole statement.
+pub(crate) fn may_call_unknown(sql: &str, backend: DbBackend) -> bool {
+    let reading = memory::read(sql, backend);
+    reading.calls_unknown || reading.flaw.is_some()
+}
+
 impl Reading {
     fn new(sql: &str, backend: DbBackend) -> Self {
         let (lexed, otherwise) = lex_both_ways(sql, backend);

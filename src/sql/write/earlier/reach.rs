@@ -11,7 +11,7 @@ use crate::{
     policy::Table,
     sql::{
         Test,
-        reader::{Catalogued, RuleReading, read_rule, read_rule_knowing},
+        reader::{Catalogued, RuleReading, may_call_unknown, read_rule, read_rule_knowing},
         write::{Facts, Schema, schema::Name},
     },
 };
@@ -116,7 +116,8 @@ impl Reach {
 
 impl Earlier<'_> {
     /// Whether a statement of a hook may have changed what a rule reads. A query can only by calling
-    /// a function. An insert or update cannot if it is of a plain table that no rule reads.
+    /// a function. So can an insert or an update, and otherwise not if it is of a plain table that no
+    /// rule reads.
     pub(crate) async fn may_see(&self, sql: &str, schema: Schema<'_>) -> Result<bool> {
         if self.read_tables.as_ref().is_some_and(Vec::is_empty) {
             return Ok(false);
@@ -125,9 +126,12 @@ impl Earlier<'_> {
         if lowercase.starts_with("select") {
             return Ok(read_rule(&format!("SELECT ({sql})"), self.backend, self.table).is_opaque);
         }
-        let (Some(read), Some(name)) = (&self.read_tables, changed_table(sql)) else {
+        let (Some(read), Some((name, rest))) = (&self.read_tables, changed_table(sql)) else {
             return Ok(true);
         };
+        if may_call_unknown(rest, self.backend) {
+            return Ok(true);
+        }
         let changed = schema.facts(Name { schema: None, name }).await?;
         let goes_further =
             changed.has_side_effects || changed.has_key_cascade || changed.has_family;
@@ -135,13 +139,14 @@ impl Earlier<'_> {
     }
 }
 
-/// The table of an insert or an update, where that is written as sea-orm writes it.
-fn changed_table(sql: &str) -> Option<&str> {
+/// The table of an insert or an update, where that is written as sea-orm writes it, and the text
+/// that follows.
+fn changed_table(sql: &str) -> Option<(&str, &str)> {
     let rest = sql
         .strip_prefix("INSERT INTO ")
         .or(sql.strip_prefix("UPDATE "))?;
     let (name, rest) = rest.strip_prefix(['"', '`'])?.split_once(['"', '`'])?;
-    (rest.starts_with(' ') && !rest.contains(';')).then_some(name)
+    (rest.starts_with(' ') && !rest.contains(';')).then_some((name, rest))
 }
 
 /// Spares the reader the usual comparison of a column with a value.

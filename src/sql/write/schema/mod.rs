@@ -40,7 +40,7 @@ pub(crate) struct Facts {
     pub(crate) is_plain: bool,
     /// Whether it has partitions or heirs, or is one, so that its rows have another name too.
     pub(crate) has_family: bool,
-    /// Whether an insert or an update can change other tables, by a trigger or a cascade.
+    /// Whether an insert or an update can change other tables, by a trigger, a cascade or a default.
     pub(crate) has_side_effects: bool,
     /// The same, but only for an update of the primary key.
     pub(crate) has_key_cascade: bool,

@@ -5,7 +5,8 @@ use sea_orm::{DbBackend, Statement};
 use super::Name;
 
 // A parent's unique index binds its partitions, but not the tables that inherit from it. A foreign
-// table may have triggers on its own server.
+// table may have triggers on its own server. A default or a check can write if it calls a volatile
+// function, unless that is compiled in, as `uuid_generate_v4` is.
 const FACTS: &str = "
     WITH RECURSIVE named AS (
         SELECT to_regclass(concat_ws('.', quote_ident($1), quote_ident($2)))::oid AS oid
@@ -22,6 +23,16 @@ const FACTS: &str = "
                 OR EXISTS (
                     SELECT FROM pg_constraint k JOIN pg_index x ON x.indexrelid = k.conindid
                     WHERE k.confrelid = m.oid AND k.confupdtype IN ('c', 'n', 'd') AND NOT x.indisprimary
+                )
+                OR EXISTS (
+                    SELECT FROM (
+                        SELECT tableoid, oid FROM pg_attrdef WHERE adrelid = m.oid
+                        UNION ALL SELECT tableoid, oid FROM pg_constraint WHERE conrelid = m.oid
+                        UNION ALL SELECT 'pg_type'::regclass, atttypid FROM pg_attribute WHERE attrelid = m.oid
+                    ) e (class, id)
+                    JOIN pg_depend d ON d.classid = e.class AND d.objid = e.id AND d.refclassid = 'pg_proc'::regclass
+                    JOIN pg_proc p ON p.oid = d.refobjid JOIN pg_language l ON l.oid = p.prolang
+                    WHERE p.provolatile = 'v' AND l.lanname NOT IN ('c', 'internal')
                 )
         )::int AS has_side_effects,
         EXISTS (

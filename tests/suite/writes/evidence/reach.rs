@@ -14,6 +14,8 @@ on_each_database!(
     a_function_reads_the_table_as_it_was,
     what_a_trigger_writes_elsewhere_is_no_evidence,
     what_a_hook_writes_elsewhere_is_no_evidence,
+    what_a_function_writes_for_a_hook_is_no_evidence,
+    what_a_default_writes_is_no_evidence,
     what_a_cascade_carries_along_is_no_evidence,
     a_new_row_of_a_view_is_judged_by_its_generated_key,
     a_rule_that_cannot_see_the_write_costs_no_statement,
@@ -105,6 +107,59 @@ async fn what_a_hook_writes_elsewhere_is_no_evidence(db: &Db) -> Outcome {
     create.insert(db.conn(), hooked(1)).await?;
     create.insert(db.conn(), admin(2, 7)).await?;
     assert_eq!(stored::<seat::Entity>(db).await.len(), 4);
+    Ok(())
+}
+
+/// Defines `let_in()`, which gives user 1 access to project 2. `false` where no function can write.
+async fn define_let_in(db: &Db) -> bool {
+    let body = "BEGIN INSERT INTO access VALUES (2, 1); RETURN 1; END";
+    let rest = match db.kind() {
+        Kind::Sqlite => return false,
+        Kind::MySql => format!("DETERMINISTIC MODIFIES SQL DATA {body}"),
+        Kind::Postgres => format!("LANGUAGE plpgsql AS $$ {body} $$"),
+    };
+    db.run(format!("CREATE FUNCTION let_in() RETURNS int {rest}"))
+        .await;
+    true
+}
+
+async fn what_a_function_writes_for_a_hook_is_no_evidence(db: &Db) -> Outcome {
+    access(db).await;
+    if !define_let_in(db).await {
+        return Ok(());
+    }
+    db.run("CREATE TABLE log (n int)").await;
+    let quote = if db.kind() == Kind::MySql { '`' } else { '"' };
+    let logged = format!("INSERT INTO {quote}log{quote} (n) VALUES (let_in())");
+    let hooked = |project| admin(project, 7).preset(seat::Column::Note, logged.clone());
+    let [create, _] = under(IN_ACCESS);
+    assert_forbidden(create.insert(db.conn(), hooked(2)).await, &ALL_SENT);
+    create.insert(db.conn(), hooked(1)).await?;
+    assert_eq!(stored::<seat::Entity>(db).await.len(), 3);
+    Ok(())
+}
+
+async fn what_a_default_writes_is_no_evidence(db: &Db) -> Outcome {
+    access(db).await;
+    // The others take only built-in functions in a default or a check.
+    if db.kind() != Kind::Postgres || !define_let_in(db).await {
+        return Ok(());
+    }
+    db.run("CREATE DOMAIN ticket AS int DEFAULT let_in()").await;
+    for column in [
+        "int DEFAULT let_in()",
+        "int CHECK (n IS NULL AND let_in() = 1)",
+        "ticket",
+    ] {
+        db.run(format!(
+            "ALTER TABLE seat ADD n {column}; DELETE FROM access WHERE project_id = 2"
+        ))
+        .await;
+        let [create, _] = under(IN_ACCESS);
+        assert_forbidden(create.insert(db.conn(), admin(2, 7)).await, &ALL_SENT);
+        create.insert(db.conn(), admin(1, 7)).await?;
+        db.run("ALTER TABLE seat DROP n").await;
+    }
     Ok(())
 }
 
