@@ -203,7 +203,15 @@ async fn keys_that_ignore_case_find_their_rows(db: &Db) -> Outcome {
         "CREATE TABLE tag (code varchar(4) COLLATE {caseless} PRIMARY KEY, {REST})"
     ))
     .await;
-    assert_found_by(db, ["A", "B"]).await
+    assert_found_by(db, ["A", "B"]).await?;
+
+    // That two spellings are one row would tell that the hidden row exists.
+    let [.., update, _] = owners::<tag::Entity>();
+    for [one, other] in [["c", "C"], ["z", "Z"]] {
+        let twice = update.update_many(db.conn(), [(one, n(1)), (other, n(2))]);
+        assert_not_found(twice.await);
+    }
+    Ok(())
 }
 
 async fn a_counter_beside_the_key_is_not_taken_for_it(db: &Db) -> Outcome {

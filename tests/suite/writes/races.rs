@@ -22,6 +22,7 @@ use crate::{
 on_each_database!(
     a_write_is_refused_if_the_row_changes_owner_while_it_waits,
     a_bulk_write_skips_a_row_that_stops_matching_while_it_waits,
+    a_bulk_write_keeps_a_keyless_row_that_changes_while_it_waits,
     a_share_that_is_revoked_while_a_write_waits_counts_no_more,
     an_old_snapshot_does_not_decide,
     an_upsert_that_loses_the_race_to_insert_follows_the_update_rules,
@@ -100,6 +101,23 @@ async fn a_bulk_write_skips_a_row_that_stops_matching_while_it_waits(db: &Db) ->
         assert_eq!(behind(db, change, open).await?, 0);
     }
     assert_eq!(stored::<doc::Entity>(db).await.len(), 1);
+    Ok(())
+}
+
+async fn a_bulk_write_keeps_a_keyless_row_that_changes_while_it_waits(db: &Db) -> Outcome {
+    // Without a key, the columns that the rule reads help to name the row.
+    db.run(
+        "CREATE TABLE doc (id int, tenant_id int, owner_id int, status varchar(9), title varchar(9),
+             secret varchar(9), deleted_at date);
+         INSERT INTO doc VALUES (1, 1, 1, NULL, 't', 's', NULL)",
+    )
+    .await;
+    let pair = on_docs("PAIR").limit_owned(|_: &User| doc::Column::OwnerId.is_in([1, 2]));
+    let policy = builder().define(pair.own(CRUD, ["*"])).build()?;
+    let delete = may(&policy, &["PAIR"], "delete");
+    let all = delete.delete_where(db.conn(), Condition::all());
+    assert_eq!(behind(db, GIVE_AWAY, all).await?, 1);
+    assert_eq!(stored::<doc::Entity>(db).await, []);
     Ok(())
 }
 

@@ -12,6 +12,7 @@ use crate::{
 on_each_database!(
     a_table_that_cannot_roll_back_is_not_written,
     a_row_that_the_database_passes_over_is_no_success,
+    a_row_that_row_level_security_passes_over_is_no_success,
     a_new_row_replaces_no_other,
     a_view_is_written_through,
 );
@@ -35,6 +36,11 @@ async fn a_table_that_cannot_roll_back_is_not_written(db: &Db) -> Outcome {
             ),
             (
                 format!("{} ENGINE = MEMORY", table("doc")),
+                "DROP TABLE doc",
+            ),
+            // Only MariaDB has Aria, and reads the comment.
+            (
+                format!("{} ENGINE = MyISAM /*M! ENGINE = Aria */", table("doc")),
                 "DROP TABLE doc",
             ),
             (
@@ -105,6 +111,28 @@ async fn a_row_that_the_database_passes_over_is_no_success(db: &Db) -> Outcome {
     );
     // A trigger may spare itself a write that changes nothing.
     update.update(conn, 1, title("t1")).await?;
+    assert_eq!(stored::<doc::Entity>(db).await, before);
+    Ok(())
+}
+
+async fn a_row_that_row_level_security_passes_over_is_no_success(db: &Db) -> Outcome {
+    if db.kind() != Kind::Postgres {
+        return Ok(());
+    }
+    // Every server has this role, and row-level security binds it.
+    let (role, schema) = ("pg_read_all_settings", db.schema());
+    let table = format!(
+        "CREATE TABLE doc (id int PRIMARY KEY, {COLUMNS}); ALTER TABLE doc ENABLE ROW LEVEL SECURITY;
+         CREATE POLICY reads ON doc FOR SELECT USING (TRUE);
+         CREATE POLICY updates ON doc FOR UPDATE USING (TRUE);
+         GRANT USAGE ON SCHEMA {schema} TO {role}; GRANT ALL ON doc TO {role}"
+    );
+    let (before, conn) = (one_doc(db, &table, 1).await, db.connect(1).await);
+    sea_orm::ConnectionTrait::execute_unprepared(&conn, &format!("SET ROLE {role}")).await?;
+    let delete = may(&builder().define(owner()).build()?, &["OWNER"], "delete");
+    assert_miswired(delete.delete(&conn, 1).await, "passed over");
+    let all = delete.delete_where(&conn, Condition::all());
+    assert_miswired(all.await, "passed over");
     assert_eq!(stored::<doc::Entity>(db).await, before);
     Ok(())
 }
