@@ -39,6 +39,20 @@ pub(crate) struct Term {
     pub(crate) lists: Vec<ListId>,
 }
 
+impl Term {
+    /// The restrictions that bind every one of these terms.
+    pub(crate) fn common_restrictions<'a>(
+        terms: impl IntoIterator<Item = &'a Self>,
+    ) -> Vec<RestrictionId> {
+        let mut terms = terms.into_iter();
+        let mut common = terms
+            .next()
+            .map_or(Vec::new(), |it| it.restrictions.clone());
+        terms.for_each(|term| common.retain(|id| term.restrictions.contains(id)));
+        common
+    }
+}
+
 impl Decision {
     pub(crate) fn new(actor: Actor, resource: ResourceId, action: ActionId) -> Self {
         let (policy, mut grants) = (actor.policy(), Vec::new());

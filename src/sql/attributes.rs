@@ -2,10 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use super::visibility::masks_of;
 use crate::{
-    attributes::{Attributes, Mask},
-    permit::{Decision, Permit},
+    attributes::{Attributes, Coverage, Mask},
+    permit::{Decision, Permit, Term},
     policy::ListId,
 };
 
@@ -16,7 +15,8 @@ impl<R> Permit<R> {
     /// It says nothing of which records are permitted, as restrictions still decide that.
     pub fn attributes(&self) -> Attributes {
         let terms = self.decision().terms();
-        let binds_all = |id| terms.iter().all(|term| term.restrictions.contains(id));
+        let common = Term::common_restrictions(&terms);
+        let binds_all = |id| common.contains(id);
         let everywhere = terms
             .iter()
             .filter(|term| term.rule.is_none() && term.restrictions.iter().all(binds_all));
@@ -32,7 +32,7 @@ impl Decision {
         if resource.table.iter().all(|table| table.columns.is_empty()) {
             return union;
         }
-        let fields = resource.fields().zip(masks_of(self, lists));
+        let fields = resource.fields().zip(self.field_masks(lists));
         let keys = fields.flat_map(|(names, mask)| {
             let names = BTreeSet::from_iter(names).into_iter();
             names.map(move |name| (name.to_owned(), mask.clone()))
@@ -42,6 +42,15 @@ impl Decision {
 
     /// Each field's mask where these lists hold.
     pub(crate) fn field_masks(&self, lists: &[ListId]) -> Vec<Mask> {
-        masks_of(self, lists)
+        let resource = self.resource();
+        let mask = |field| match resource.covers(lists, field) {
+            Coverage::Whole => Mask::whole(),
+            Coverage::Hidden => Mask::hidden(),
+            Coverage::Partial => {
+                let names = resource.fields().nth(field).unwrap_or_default();
+                self.union(lists).field(&names)
+            }
+        };
+        (0..resource.field_count()).map(mask).collect()
     }
 }

@@ -181,10 +181,7 @@ impl Context {
             )));
         }
         self.nesting.meet(decision);
-        let mut common = terms
-            .first()
-            .map_or(Vec::new(), |it| it.restrictions.clone());
-        common.retain(|id| terms.iter().all(|term| term.restrictions.contains(id)));
+        let common = Term::common_restrictions(&terms);
         let mut evaluated = Evaluated {
             common: self.restrictions(decision, &common, Moment::Before)?,
             terms: Vec::new(),

@@ -1,6 +1,6 @@
 //! Asks the database about stored rows by their keys, without reading their cells.
 
-use sea_orm::{Order, QueryResult, Value, sea_query::SelectStatement};
+use sea_orm::{Order, QueryResult, Value};
 use tracing::Instrument;
 
 use super::{
@@ -8,7 +8,7 @@ use super::{
     keys::{self, Pairing},
     picker::is_set,
     planner::Goal,
-    private, value,
+    private,
 };
 use crate::{
     error::{Error, Result},
@@ -91,7 +91,7 @@ impl Decision {
         let table = self.keyed_table()?;
         self.load_hooks_of(terms).await?;
         let needed = RowFacts::needed_by(terms);
-        let (mut context, mut select) = (Context::new(db.backend()), select(table, columns));
+        let (mut context, mut select) = (Context::new(db.backend()), keys::select(table, columns));
         let (goal, mut flags) = (Goal::of_keys(wanted.len()), Vec::new());
         context.expect(goal);
         for &rule in &needed.owned_by {
@@ -118,12 +118,11 @@ impl Decision {
 
         let (mut stored, mut facts) = (Vec::<Key>::new(), Vec::new());
         for row in &rows {
-            let part = |(part, &at): (usize, &usize)| {
-                value::read(row, &private("key", part), &table.columns[at].value_type)
-            };
             // With one key there is nothing to pair, so its type need not be one that can be read.
-            let parts = columns.iter().enumerate().filter(|_| wanted.len() > 1);
-            stored.push(parts.map(part).collect::<Result<_>>()?);
+            stored.push(match wanted.len() > 1 {
+                true => keys::read_selected(table, columns, row)?,
+                false => Key::new(),
+            });
             facts.push(read_facts(row, &needed)?);
         }
         let pairing = Pairing {
@@ -152,7 +151,7 @@ impl Decision {
             context.expect(goal);
             let owned = context.evaluate(self, terms.clone())?.filter();
             let owned = context.plan_filter(self, goal, owned);
-            let mut select = select(table, &table.key);
+            let mut select = keys::select(table, &table.key);
             select.and_where(Test::all(wanted.iter().cloned().chain([owned])).into_expr());
             for column in table.key_columns() {
                 select.order_by_expr(table.qualified(column), Order::Asc);
@@ -162,15 +161,6 @@ impl Decision {
         let rows = db.rows(statement.await?);
         rows.instrument(self.span()).await
     }
-}
-
-fn select(table: &Table, columns: &[usize]) -> SelectStatement {
-    let mut select = SelectStatement::new();
-    for (part, column) in columns.iter().map(|&at| &table.columns[at]).enumerate() {
-        let cell = (column.select_as)(table.qualified(column));
-        select.expr_as(cell, private("key", part));
-    }
-    select.from(table.table_ref()).take()
 }
 
 /// What holds on each of the rows, if there are any.

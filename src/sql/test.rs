@@ -151,6 +151,15 @@ impl Test {
         Ok(db::render(SelectStatement::new().expr(self.into_expr()), backend)?.sql)
     }
 
+    /// Its position in the list, to which it is added unless it is there already.
+    pub(super) fn add_once(self, tests: &mut Vec<Self>) -> usize {
+        let known = tests.iter().position(|known| *known == self);
+        known.unwrap_or_else(|| {
+            tests.push(self);
+            tests.len() - 1
+        })
+    }
+
     /// With each of its expressions replaced.
     pub(super) fn map(self, replace: &impl Fn(Expr) -> Self) -> Self {
         match self {

@@ -43,6 +43,23 @@ pub(crate) fn read(row: &QueryResult, name: &str, kind: &ArrayType) -> Result<Va
     }
 }
 
+/// Whether it is an integer of any size or a boolean, which SQLite and MySQL store as one.
+pub(crate) fn is_whole_number(value: &Value) -> bool {
+    use Value as V;
+    matches!(
+        value,
+        V::Bool(_)
+            | V::TinyInt(_)
+            | V::SmallInt(_)
+            | V::Int(_)
+            | V::BigInt(_)
+            | V::TinyUnsigned(_)
+            | V::SmallUnsigned(_)
+            | V::Unsigned(_)
+            | V::BigUnsigned(_)
+    )
+}
+
 /// Reads a cell as whichever of text, a number and bytes the database sent.
 pub(crate) fn read_untyped(row: &QueryResult, name: &str) -> Result<Value> {
     use ArrayType as T;

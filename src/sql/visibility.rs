@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{Context, Test};
 use crate::{
-    attributes::{Attributes, Coverage, Mask},
+    attributes::{Coverage, Mask},
     error::Result,
     permit::Decision,
     policy::ListId,
@@ -106,24 +106,12 @@ impl Visibility {
     pub(crate) fn masks(&self, flags: &[bool]) -> Vec<Mask> {
         let set = self.flagged.iter().zip(flags).filter(|(_, set)| **set);
         let lists = set.flat_map(|(lists, _)| lists).chain(&self.base);
-        let mut masks = masks_of(&self.decision, &lists.copied().collect::<Vec<_>>());
+        let mut masks = self
+            .decision
+            .field_masks(&lists.copied().collect::<Vec<_>>());
         for (mask, _) in masks.iter_mut().zip(&self.everywhere).filter(|it| *it.1) {
             *mask = Mask::whole();
         }
         masks
     }
-}
-
-/// Each field's mask where these lists hold.
-pub(crate) fn masks_of(decision: &Decision, lists: &[ListId]) -> Vec<Mask> {
-    let (policy, resource) = (decision.policy(), decision.resource());
-    let mask = |field| match resource.covers(lists, field) {
-        Coverage::Whole => Mask::whole(),
-        Coverage::Hidden => Mask::hidden(),
-        Coverage::Partial => {
-            let union = Attributes::union(lists.iter().map(|&list| policy.list(list).clone()));
-            union.field(&resource.fields().nth(field).unwrap_or_default())
-        }
-    };
-    (0..resource.field_count()).map(mask).collect()
 }

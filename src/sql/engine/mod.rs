@@ -88,6 +88,12 @@ fn has_word(sql: &str, words: &[&str]) -> bool {
     all.any(|word| words.iter().any(|it| word.eq_ignore_ascii_case(it)))
 }
 
+/// Whether it is a subquery, or raw SQL that may hold one.
+fn is_subquery(expr: &Expr) -> bool {
+    matches!(expr, Expr::SubQuery(..))
+        || tree::fragment(expr).is_some_and(|it| has_word(it, &["select"]))
+}
+
 /// Whether it is a column of the tables of groups, which is never NULL and compares as bytes.
 fn is_own_column(expr: &Expr) -> bool {
     matches!(expr, Expr::Column(ColumnRef::Column(ColumnName(Some(table), _)))

@@ -10,7 +10,7 @@ use sea_orm::{
     sea_query::{BinOper, Expr, ExprTrait, SubQueryOper},
 };
 
-use super::{has_word, is_own_column, tree};
+use super::{has_word, is_own_column, is_subquery, tree};
 use crate::sql::negated_in::OF_A_VALUE;
 
 const MYSQL: DbBackend = DbBackend::MySql;
@@ -49,15 +49,12 @@ fn is_at_risk(expr: &Expr, null_matters: bool) -> bool {
     const TELLS_APART: &[&str] = &[
         "not", "is", "all", "isnull", "ifnull", "coalesce", "xor", "false",
     ];
-    let is_select = |it: &Expr| tree::fragment(it).is_some_and(|text| has_word(text, &["select"]));
     let below = match expr {
         Expr::Binary(_, BinOper::And | BinOper::Or, _) | Expr::SubQuery(None, _) => null_matters,
         Expr::SubQuery(..) => false,
         Expr::Binary(left, op, set) => {
             let is_set = match (op, set.as_ref()) {
-                (BinOper::In | BinOper::NotIn, set) => {
-                    matches!(set, Expr::SubQuery(..)) || is_select(set)
-                }
+                (BinOper::In | BinOper::NotIn, set) => is_subquery(set),
                 (_, Expr::SubQuery(Some(oper), _)) => *oper != SubQueryOper::Exists,
                 _ => false,
             };
@@ -69,15 +66,10 @@ fn is_at_risk(expr: &Expr, null_matters: bool) -> bool {
         }
         _ => {
             let text = tree::fragment(expr).unwrap_or_default();
-            let has_subquery = || {
-                tree::any(expr, MYSQL, &|it| {
-                    matches!(it, Expr::SubQuery(..)) || is_select(it)
-                })
-            };
             if text != OF_A_VALUE
                 && has_word(text, &["in", "any", "some", "all"])
                 && (null_matters || has_word(text, TELLS_APART) || text.contains(['!', '<']))
-                && has_subquery()
+                && tree::any(expr, MYSQL, &is_subquery)
             {
                 return true;
             }

@@ -9,7 +9,7 @@ use sea_orm::{
     sea_query::{BinOper, ColumnName, ColumnRef, ColumnType, Expr},
 };
 
-use super::{exact_text, has_word, is_own_column, tree};
+use super::{exact_text, is_own_column, is_subquery, tree};
 use crate::policy::Table;
 
 const MYSQL: DbBackend = DbBackend::MySql;
@@ -93,11 +93,6 @@ fn in_subqueries(expr: &Expr) -> Option<Expr> {
         Expr::SubQuery(..) => tree::map_children(expr, MYSQL, &mut |it| bypassed(it, None)),
         _ => tree::map_children(expr, MYSQL, &mut in_subqueries),
     }
-}
-
-fn is_subquery(expr: &Expr) -> bool {
-    matches!(expr, Expr::SubQuery(..))
-        || tree::fragment(expr).is_some_and(|it| has_word(it, &["select"]))
 }
 
 /// rowgate's own tables compare bytes, and a test against its ids of groups is never cached.

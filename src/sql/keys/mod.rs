@@ -16,7 +16,7 @@ pub(crate) use list::{MYSQL_PLAIN_LIST, among_by};
 use packed::Packed;
 pub(crate) use pairing::Pairing;
 
-use super::{Test, value};
+use super::{Test, private, value};
 use crate::{
     error::{Error, Result},
     policy::{Column, Id, Table},
@@ -47,6 +47,23 @@ pub(crate) fn read(
     let columns = table.key_columns().enumerate();
     let read = |(at, column)| value::read(row, &name(at, column), &column.value_type);
     columns.map(read).collect()
+}
+
+/// Selects the columns at these positions from the table, for [`read_selected`].
+pub(crate) fn select(table: &Table, columns: &[usize]) -> SelectStatement {
+    let mut select = SelectStatement::new();
+    for (part, column) in columns.iter().map(|&at| &table.columns[at]).enumerate() {
+        let cell = (column.select_as)(table.qualified(column));
+        select.expr_as(cell, private("key", part));
+    }
+    select.from(table.table_ref()).take()
+}
+
+pub(crate) fn read_selected(table: &Table, columns: &[usize], row: &QueryResult) -> Result<Key> {
+    let read = |(part, &at): (usize, &usize)| {
+        value::read(row, &private("key", part), &table.columns[at].value_type)
+    };
+    columns.iter().enumerate().map(read).collect()
 }
 
 /// Reads a part of a key in a form that finds its row when it is bound again. SQLite keeps a time

@@ -7,14 +7,14 @@ use std::{collections::HashMap, slice};
 
 use sea_orm::{
     Value,
-    sea_query::{CaseStatement, Expr, SelectStatement},
+    sea_query::{CaseStatement, Expr},
 };
 
-use super::{Key, among_by, as_read};
+use super::{Key, among_by, as_read, read_selected, select};
 use crate::{
     error::Result,
     policy::Table,
-    sql::{Db, Test, db, private, value},
+    sql::{Db, Test, db, value},
 };
 
 /// Bounds a CASE that is tried on as many rows.
@@ -72,51 +72,25 @@ impl Pairing<'_> {
     async fn ask(&self, db: &dyn Db, keys: &[Key]) -> Result<Vec<(usize, Key)>> {
         let (table, backend) = (self.table, db.backend());
         let among = |keys| among_by(table, self.columns, keys, backend);
-        let columns = || {
-            self.columns
-                .iter()
-                .map(|&at| &table.columns[at])
-                .enumerate()
-        };
         let places = keys.iter().zip(0_i32..);
         let place = places.fold(CaseStatement::new(), |case, (key, place)| {
             let is_it = among(slice::from_ref(key)).into_expr();
             case.case(is_it, Expr::Constant(place.into()))
         });
-        let mut select = SelectStatement::new();
-        select.expr(place).from(table.table_ref());
-        for (at, column) in columns() {
-            select.expr_as(
-                (column.select_as)(table.qualified(column)),
-                private("key", at),
-            );
-        }
+        let mut select = select(table, self.columns);
+        select.expr(place);
         select.and_where(Test::all([among(keys), self.within.clone()]).into_expr());
         let mut answers = Vec::new();
         for row in db.rows(db::sendable(&select, backend)?).await? {
-            let key =
-                columns().map(|(at, it)| value::read(&row, &private("key", at), &it.value_type));
-            let place = row.try_get_by_index::<Option<i32>>(0)?;
+            let key = read_selected(table, self.columns, &row)?;
+            let place = row.try_get_by_index::<Option<i32>>(self.columns.len())?;
             let place = place.and_then(|it| it.try_into().ok());
-            answers.extend(place.zip(Some(key.collect::<Result<_>>()?)));
+            answers.extend(place.zip(Some(key)));
         }
         Ok(answers)
     }
 }
 
 fn has_one_spelling(part: &Value) -> bool {
-    use Value as V;
-    matches!(
-        part,
-        V::Bool(_)
-            | V::TinyInt(_)
-            | V::SmallInt(_)
-            | V::Int(_)
-            | V::BigInt(_)
-            | V::TinyUnsigned(_)
-            | V::SmallUnsigned(_)
-            | V::Unsigned(_)
-            | V::BigUnsigned(_)
-            | V::Uuid(_)
-    )
+    value::is_whole_number(part) || matches!(part, Value::Uuid(_))
 }

@@ -101,14 +101,8 @@ pub(super) fn is_unknown_call(place: Place, backend: DbBackend) -> bool {
 
 /// Tells the `ON CONFLICT (…) DO` of an insert from a join on a function of that name.
 fn is_followed_by_do(conflict: Place) -> bool {
-    let open = Place {
-        at: conflict.at + 1,
-        ..conflict
-    };
-    let close = Place {
-        at: open.at + 1 + open.inside().len(),
-        ..open
-    };
+    let open = conflict.ahead(1);
+    let close = open.ahead(1 + open.inside().len());
     close.near(1).is("do")
 }
 

@@ -116,10 +116,7 @@ fn phrase(place: Place, backend: DbBackend) -> Option<(usize, Vec<Parsed>)> {
     let (token, next) = (place.token(), place.near(1));
     let starts = |words: &[&str]| (0..).zip(words).all(|(at, it)| place.near(at).is(it));
     let operator = |length: usize| {
-        let after = Place {
-            at: place.at + length,
-            ..place
-        };
+        let after = place.ahead(length);
         // The parser takes only a comparison before these.
         let is_quantified = after.token().is_any(&["any", "all", "some"]);
         let operator = if is_quantified {

@@ -64,10 +64,7 @@ fn reference(place: Place, is_keyword: bool) -> Option<Reference> {
         return None;
     }
     let (mut reference, length) = Reference::at(place, None);
-    let last = Place {
-        at: place.at + length - 1,
-        ..place
-    };
+    let last = place.ahead(length - 1);
     if is_keyword || last.near(1).is("(") {
         reference.role = Role::Keyword;
     } else if token.is("natural") {

@@ -99,10 +99,7 @@ impl Reading {
             } else if builtin::is_unknown_call(place, backend)
                 && !names.definitions.contains(&place.at)
             {
-                let open = Place {
-                    at: place.at + 1,
-                    ..place
-                };
+                let open = place.ahead(1);
                 call_end = open.at + 1 + open.inside().len();
                 calls_unknown = true;
             }

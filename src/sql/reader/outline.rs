@@ -45,13 +45,7 @@ impl Words {
     pub(in crate::sql) fn orders_by_position(&self) -> bool {
         let order = self.clause(&["order"]).map(|it| &it.tokens[it.at..]);
         let distinct = self.clause(&["distinct"]).filter(|it| it.near(1).is("on"));
-        let distinct = distinct.map(|it| {
-            Place {
-                at: it.at + 2,
-                ..it
-            }
-            .inside()
-        });
+        let distinct = distinct.map(|it| it.ahead(2).inside());
         let has_position = |list: &[Token], depth| {
             let mut items = list.split(|it| it.depth == depth && it.is_any(&["by", ","]));
             items.any(|item| self.is_position(item))

@@ -127,16 +127,16 @@ fn comparison(start: Place) -> Option<(Comparison, Place)> {
     ];
     let (left, place) = operand(start)?;
     let (operator, place) = match OPERATORS.into_iter().find(|it| place.token().is(it.0)) {
-        Some((_, operator)) => (operator, ahead(place, 1)),
+        Some((_, operator)) => (operator, place.ahead(1)),
         None if place.token().is("not") && place.near(1).is("between") => {
-            (BinOper::NotBetween, ahead(place, 2))
+            (BinOper::NotBetween, place.ahead(2))
         }
         None => return None,
     };
     let (right, mut place) = operand(place)?;
     let mut upper = None;
     if matches!(operator, BinOper::Between | BinOper::NotBetween) {
-        let (bound, after) = operand(ahead(place, 1)).filter(|_| place.token().is("and"))?;
+        let (bound, after) = operand(place.ahead(1)).filter(|_| place.token().is("and"))?;
         (upper, place) = (Some(bound), after);
     }
     let comparison = Comparison {
@@ -153,20 +153,13 @@ fn operand(start: Place) -> Option<(Range<usize>, Place)> {
     (start.token().may_be_name() || start.token().is_value()).then_some(())?;
     let mut last = start;
     while last.near(1).is(".") && last.near(2).may_be_name() {
-        last = ahead(last, 2);
+        last = last.ahead(2);
     }
     if last.near(1).is("(") {
-        last = ahead(last, ahead(last, 1).inside().len() + 2);
+        last = last.ahead(last.ahead(1).inside().len() + 2);
     }
     Some((
         start.token().span.start..last.token().span.end,
-        ahead(last, 1),
+        last.ahead(1),
     ))
-}
-
-fn ahead(place: Place, tokens: usize) -> Place {
-    Place {
-        at: place.at + tokens,
-        ..place
-    }
 }

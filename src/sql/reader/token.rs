@@ -95,6 +95,14 @@ impl<'a> Place<'a> {
         at.and_then(|at| self.tokens.get(at)).unwrap_or(&EDGE)
     }
 
+    /// The place so many tokens further on.
+    pub(super) fn ahead(self, tokens: usize) -> Self {
+        Self {
+            at: self.at + tokens,
+            ..self
+        }
+    }
+
     /// Whether it is a `*` that stands for columns or rows, and not for multiplication.
     pub(super) fn is_star(self) -> bool {
         let before = [".", ",", "(", "select", "distinct", "all"];

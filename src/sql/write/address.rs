@@ -11,7 +11,7 @@ use sea_orm::{
 use super::{Cells, Facts, Grants};
 use crate::{
     error::{Error, Result},
-    permit::Decision,
+    permit::{Decision, Term},
     policy::{Column, Table},
     sql::{Context, Key, Moment, Test, keys, private, reader::read_rule},
 };
@@ -75,11 +75,7 @@ impl<'a> Addresses<'a> {
             Some(further) => further,
             None => write.decision.telling_columns(&mut context)?,
         });
-        let mut terms = write.terms.iter().chain(&read.terms);
-        let mut common = terms
-            .next()
-            .map_or(Vec::new(), |it| it.restrictions.clone());
-        terms.for_each(|term| common.retain(|id| term.restrictions.contains(id)));
+        let common = Term::common_restrictions(write.terms.iter().chain(&read.terms));
         addresses.guard = context.restrictions(&write.decision, &common, Moment::Before)?;
         Ok(addresses)
     }

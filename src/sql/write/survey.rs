@@ -16,7 +16,6 @@ use crate::{
         picker::is_set,
         planner::{Goal, Reach},
         private,
-        visibility::masks_of,
     },
 };
 
@@ -36,7 +35,7 @@ impl Grants {
     pub(crate) fn masks(&self, holding: &[bool]) -> Vec<Mask> {
         let terms = self.terms.iter().zip(holding).filter(|(_, holds)| **holds);
         let lists: Vec<ListId> = terms.flat_map(|(term, _)| &term.lists).copied().collect();
-        masks_of(&self.decision, &lists)
+        self.decision.field_masks(&lists)
     }
 }
 
@@ -167,15 +166,7 @@ impl Flags {
             return Ok(None);
         }
         let tests = tests.into_iter().filter(|test| *test != Test::Always);
-        Ok(Some(tests.map(|test| self.position(test)).collect()))
-    }
-
-    fn position(&mut self, test: Test) -> usize {
-        let known = self.0.iter().position(|known| *known == test);
-        known.unwrap_or_else(|| {
-            self.0.push(test);
-            self.0.len() - 1
-        })
+        Ok(Some(tests.map(|test| test.add_once(&mut self.0)).collect()))
     }
 
     /// Adds the flags to a select list, planned with its filter. Returns their names and the filter.

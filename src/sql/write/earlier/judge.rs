@@ -15,7 +15,9 @@ use sea_orm::{
 use super::{Earlier, Verdicts, image::Expected};
 use crate::{
     error::{Error, Result},
-    sql::{Db, db, reader::read_rule_knowing, with::with_tables, write::schema::StoredColumn},
+    sql::{
+        Db, db, reader::read_rule_knowing, value, with::with_tables, write::schema::StoredColumn,
+    },
 };
 
 /// Each row is an arm of a UNION, of which SQLite takes 500.
@@ -215,24 +217,10 @@ impl Earlier<'_> {
     }
 }
 
-fn is_number_or_null(value: &Value) -> bool {
-    use Value as V;
-    !value.is_some()
-        || matches!(
-            value,
-            V::Bool(_)
-                | V::TinyInt(_)
-                | V::SmallInt(_)
-                | V::Int(_)
-                | V::BigInt(_)
-                | V::TinyUnsigned(_)
-                | V::SmallUnsigned(_)
-                | V::Unsigned(_)
-                | V::BigUnsigned(_)
-                | V::Float(_)
-                | V::Double(_)
-                | V::Decimal(_)
-        )
+fn is_number_or_null(cell: &Value) -> bool {
+    !cell.is_some()
+        || value::is_whole_number(cell)
+        || matches!(cell, Value::Float(_) | Value::Double(_) | Value::Decimal(_))
 }
 
 fn union(

@@ -104,10 +104,10 @@ impl<'a> Earlier<'a> {
         let mut each =
             |parts: Vec<Test>| parts.into_iter().map(|it| self.need(it, reach)).collect();
         match test {
-            test if !reach.sees_write(&test) => Need::Later(position(&mut self.later_tests, test)),
+            test if !reach.sees_write(&test) => Need::Later(test.add_once(&mut self.later_tests)),
             Test::All(parts) => Need::All(each(parts)),
             Test::Any(parts) => Need::Any(each(parts)),
-            test => Need::Earlier(position(&mut self.tests, test)),
+            test => Need::Earlier(test.add_once(&mut self.tests)),
         }
     }
 
@@ -166,12 +166,4 @@ impl Need {
             Self::Any(needs) => needs.iter().any(|it| it.holds(earlier, later)),
         }
     }
-}
-
-fn position(tests: &mut Vec<Test>, test: Test) -> usize {
-    let known = tests.iter().position(|known| *known == test);
-    known.unwrap_or_else(|| {
-        tests.push(test);
-        tests.len() - 1
-    })
 }

@@ -12,7 +12,7 @@ use std::{
     sync::Arc,
 };
 
-use sea_orm::{DbBackend, QueryResult, Statement, sea_query::Expr};
+use sea_orm::{DbBackend, QueryResult, Statement, Value, sea_query::Expr};
 
 use crate::{
     error::{Error, Result},
@@ -83,6 +83,13 @@ pub(crate) enum Unset {
     Counter,
     /// What its other columns give. It cannot be set.
     Generated,
+}
+
+impl Name<'_> {
+    /// What a question to the catalogue binds: the schema, and the name.
+    fn values(self) -> [Value; 2] {
+        [self.schema.map(str::to_owned).into(), self.name.into()]
+    }
 }
 
 impl<'a> From<&'a Table> for Name<'a> {

@@ -61,7 +61,10 @@ pub(super) fn columns(of: Name<'_>) -> Statement {
 
 /// The placeholders come in pairs: the schema, and the name.
 fn about(table: Name<'_>, sql: &str) -> Statement {
-    let name = [table.schema.map(str::to_owned).into(), table.name.into()];
-    let values = name.into_iter().cycle().take(sql.matches('?').count());
+    let values = table
+        .values()
+        .into_iter()
+        .cycle()
+        .take(sql.matches('?').count());
     Statement::from_sql_and_values(DbBackend::MySql, sql, values)
 }

@@ -62,14 +62,9 @@ const COLUMNS: &str = "
     ORDER BY a.attnum";
 
 pub(super) fn facts(of: Name<'_>) -> Statement {
-    about(of, FACTS)
+    Statement::from_sql_and_values(DbBackend::Postgres, FACTS, of.values())
 }
 
 pub(super) fn columns(of: Name<'_>) -> Statement {
-    about(of, COLUMNS)
-}
-
-fn about(table: Name<'_>, sql: &str) -> Statement {
-    let name = [table.schema.map(str::to_owned).into(), table.name.into()];
-    Statement::from_sql_and_values(DbBackend::Postgres, sql, name)
+    Statement::from_sql_and_values(DbBackend::Postgres, COLUMNS, of.values())
 }

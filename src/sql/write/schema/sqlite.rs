@@ -41,14 +41,9 @@ pub(super) fn facts(of: Name<'_>) -> Statement {
         "WITH objects AS (SELECT *, 'temp' AS found_in FROM sqlite_temp_master WHERE ?1 IS NULL OR type = 'trigger' \
          UNION ALL SELECT *, COALESCE(?1, 'main') FROM `{schema}`.sqlite_master)"
     );
-    about(of, objects + FACTS)
+    Statement::from_sql_and_values(DbBackend::Sqlite, objects + FACTS, of.values())
 }
 
 pub(super) fn columns(of: Name<'_>) -> Statement {
-    about(of, COLUMNS.to_owned())
-}
-
-fn about(table: Name<'_>, sql: String) -> Statement {
-    let name = [table.schema.map(str::to_owned).into(), table.name.into()];
-    Statement::from_sql_and_values(DbBackend::Sqlite, sql, name)
+    Statement::from_sql_and_values(DbBackend::Sqlite, COLUMNS, of.values())
 }
