@@ -59,11 +59,11 @@ impl Cause {
 
 impl Error {
     /// The error of running `sql`. It also tells the unknown name, but only one that `sql` spells
-    /// out, which therefore is no cell and no bound value.
+    /// out as such a name, which therefore is no cell and no bound value.
     pub(crate) fn of_statement(error: DbErr, sql: &str) -> Self {
         let message = server_error(&error).and_then(|error| {
             let cause = Cause::of(error).filter(|it| *it != Cause::Other)?;
-            let name = names_in(error.message()).find(|name| has_name(sql, name))?;
+            let name = names_in(error.message()).find(|name| has_name(sql, name, cause))?;
             Some(cause.describe("", Some(name)))
         });
         match message {
@@ -92,10 +92,25 @@ fn names_in(message: &str) -> impl Iterator<Item = &str> {
     paths.filter_map(|path| Some(path.rsplit('.').next()?.trim()))
 }
 
-fn has_name(sql: &str, name: &str) -> bool {
+/// PostgreSQL also looks tables and functions up by a value, which may happen to spell a column.
+fn has_name(sql: &str, name: &str, cause: Cause) -> bool {
     let is_in_word = |it: char| it.is_alphanumeric() || it == '_';
     let is_whole = |(at, _): (usize, &str)| {
-        !sql[..at].ends_with(is_in_word) && !sql[at + name.len()..].starts_with(is_in_word)
+        let (before, after) = (&sql[..at], &sql[at + name.len()..]);
+        let is_in_place = match cause {
+            Cause::UnknownTable => {
+                let word = before
+                    .rsplit(char::is_whitespace)
+                    .nth(1)
+                    .unwrap_or_default();
+                let introduces = ["from", "join", "into", "update"];
+                introduces.iter().any(|it| word.eq_ignore_ascii_case(it))
+                    || after.trim_start_matches(['"', '`']).starts_with('.')
+            }
+            Cause::UnknownFunction => after.trim_start_matches(['"', '`', ' ']).starts_with('('),
+            _ => true,
+        };
+        is_in_place && !before.ends_with(is_in_word) && !after.starts_with(is_in_word)
     };
     !name.is_empty() && sql.match_indices(name).any(is_whole)
 }

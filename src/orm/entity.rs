@@ -46,6 +46,7 @@ pub(super) fn table_of<E: EntityTrait>() -> Table {
             value_type: value_type::<E>(column, definition.get_column_type()),
             nullable: definition.is_null(),
             spellings: Vec::new(),
+            defaults: Vec::new(),
             retype: None,
             select_as: Arc::new(move |expr| column.select_as(expr)),
             save_as: Arc::new(move |expr| column.save_as(expr)),

@@ -90,7 +90,8 @@ impl<U: Subject> PolicyBuilder<U> {
     }
 
     /// Declares keys that a table's rows serialize and that are not columns, so that patterns can
-    /// name them. An undeclared one is never sent.
+    /// name them. An undeclared one is never sent, unless it is all that is sent of one column: it
+    /// is then a name of that column, and a grant of it grants the column.
     pub fn computed(
         mut self,
         resource: impl Into<String>,

@@ -10,7 +10,7 @@ use sea_orm::sea_query::{ArrayType, ColumnType, DynIden, Expr, IntoTableRef, Tab
 use serde_json::Value as Json;
 
 /// A table, by names and types alone, whether an entity or a database's catalogue described it.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Table {
     pub(crate) schema: Option<String>,
     pub(crate) name: String,
@@ -34,6 +34,8 @@ pub(crate) struct SentAs {
     pub(crate) path: Vec<String>,
     pub(crate) footprint: Footprint,
     pub(crate) fidelity: Fidelity,
+    /// Whether its key is one that the serializer made of this cell, and no name of its field.
+    pub(crate) is_made: bool,
     /// NULL, if its type takes that.
     pub(crate) null: Option<Value>,
     /// Up to two made-up values that its type takes.
@@ -86,6 +88,8 @@ pub(crate) struct Column {
     pub(crate) nullable: bool,
     /// For an enum, each variant as the model serializes it and as it is stored.
     pub(crate) spellings: Vec<(String, String)>,
+    /// For a column of an entity, sea-orm's blank value of its type, and its `default_value`.
+    pub(crate) defaults: Vec<Value>,
     /// For a column of an entity that can hold JSON.
     pub(crate) retype: Option<Retype>,
     /// The cast on the way out of the database, such as from an enum to text.
@@ -113,6 +117,19 @@ impl Table {
 
     pub(crate) fn key_columns(&self) -> impl Iterator<Item = &Column> + Clone {
         self.key.iter().filter_map(|&at| self.columns.get(at))
+    }
+
+    /// A key that the serializer makes of one column is a name of that column, unless it is declared
+    /// as computed. This is the table in which such a `key` is not, if it has one.
+    pub(crate) fn with_computed(&self, key: &str) -> Option<Self> {
+        let mut sent = self.serial_keys.get()?.to_vec();
+        let at = (sent.iter()).position(|it| it.is_made && it.key() == Some(key))?;
+        sent[at].path.clear();
+        sent[at].fidelity = Fidelity::Redacted;
+        let mut table = self.clone();
+        table.columns.get_mut(at)?.names.retain(|it| it != key);
+        table.serial_keys = OnceLock::from(Sent::from(sent));
+        Some(table)
     }
 
     pub(crate) fn position(&self, column: &str) -> Option<usize> {

@@ -268,6 +268,7 @@ fn column(name: String, sql_type: ColumnType, nullable: bool) -> Column {
         },
         sql_type,
         spellings: Vec::new(),
+        defaults: Vec::new(),
         retype: None,
         nullable,
         select_as: Arc::new(|cell| cell),

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use chrono::{DateTime, FixedOffset, Local, NaiveDate, NaiveDateTime, NaiveTime, Utc};
 use sea_orm::{
     DbBackend, DbErr, FromQueryResult, MockDatabase, MockDatabaseTrait, QueryResult, Statement,
     TryGetError, Value,
@@ -43,7 +44,7 @@ impl Kind {
             T::ChronoDateTimeUtc, T::ChronoDateTimeWithTimeZone, T::ChronoDateTime, T::ChronoDate,
             T::ChronoTime, T::TimeDateTimeWithTimeZone, T::TimeDateTime, T::TimeDate, T::TimeTime,
             T::SmallInt, T::TinyInt, T::Unsigned, T::BigUnsigned, T::SmallUnsigned, T::TinyUnsigned,
-            T::Float, T::Bytes,
+            T::Float, T::Bytes, T::ChronoDateTimeLocal,
         ];
         let lists = items.clone().into_iter().take(8).map(|item| (item, true));
         let kinds = items.into_iter().map(|item| (item, false)).chain(lists);
@@ -61,13 +62,29 @@ impl Kind {
             };
         }
         let value: Value = match self.is_list {
-            false => value::read(row, name, &self.item).ok()?,
+            false => self.exactly(value::read(row, name, &self.item).ok()?),
             true => list! {
-                Int => i32, BigInt => i64, String => String, Bool => bool, Double => f64,
-                Decimal => Decimal, Uuid => Uuid, Json => Json
+                Bool => bool, TinyInt => i8, SmallInt => i16, Int => i32, BigInt => i64,
+                Unsigned => u32, Float => f32, Double => f64, Decimal => Decimal, String => String,
+                Bytes => Vec<u8>, Uuid => Uuid, Json => Json, ChronoDate => NaiveDate,
+                ChronoTime => NaiveTime, ChronoDateTime => NaiveDateTime,
+                ChronoDateTimeUtc => DateTime<Utc>, ChronoDateTimeLocal => DateTime<Local>,
+                ChronoDateTimeWithTimeZone => DateTime<FixedOffset>, TimeDate => time::Date,
+                TimeTime => time::Time, TimeDateTime => time::PrimitiveDateTime,
+                TimeDateTimeWithTimeZone => time::OffsetDateTime
             },
         };
         Some(value.is_some().then_some(value))
+    }
+
+    /// An item as this very variant. Everywhere else a local time is handled in UTC.
+    pub(super) fn exactly(&self, item: Value) -> Value {
+        match (&self.item, item) {
+            (ArrayType::ChronoDateTimeLocal, Value::ChronoDateTimeUtc(at)) => {
+                at.map(DateTime::<Local>::from).into()
+            }
+            (_, item) => item,
+        }
     }
 }
 

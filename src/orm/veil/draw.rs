@@ -10,6 +10,7 @@ use super::{
     json_of,
     outcome::{Outcome, Outputs},
     parts::{Parted, Pruned, StoredJson},
+    places::leads_through_fields,
     probe::Probe,
     trace,
 };
@@ -63,6 +64,17 @@ pub(super) enum OtherKeys {
     Hidden,
     /// Of a partial model, which may hold whatever it likes.
     Shown,
+    /// Of a partial model that still holds a hidden cell, from which any such key could be made.
+    Suspect,
+}
+
+impl OtherKeys {
+    fn beside_hidden_cell(self) -> Self {
+        match self {
+            Self::Hidden => Self::Hidden,
+            Self::Shown | Self::Suspect => Self::Suspect,
+        }
+    }
 }
 
 /// Picks the rows on which the same fields are shown.
@@ -77,8 +89,9 @@ pub(in crate::orm) struct Veil {
     /// The hidden cells that have none.
     irreplaceable: Vec<usize>,
     parted: Vec<Parted>,
-    /// The mask of a row that is written field by field, and the keys that it was made for.
-    pub(super) by_field: Option<(Vec<String>, Mask)>,
+    /// The mask of a row that is written field by field, and the keys that it was made for. `None`
+    /// in their place if it hides all other keys.
+    pub(super) by_field: Option<(Option<Vec<String>>, Mask)>,
     /// Whether that mask hides the made-up parts of JSON, once a row that has some has told.
     /// One row on which it does not settles the matter.
     covers_fillings: Option<bool>,
@@ -140,7 +153,7 @@ impl Veil {
             if !self.is_maskable(&stored, &stored, &veiled, source) {
                 return Err(self.refusal(source));
             }
-            let mask = self.mask_by_field(&stored);
+            let mask = self.mask_by_field(&stored, self.other_keys.beside_hidden_cell());
             return Ok(Picked::new(stored, mask));
         };
         let mut picked = Picked::with_twin(stored, twin, outcome.mask);
@@ -195,12 +208,13 @@ impl Veil {
         };
         let sent = twin.as_ref().unwrap_or(stored);
         let is_masked = || {
-            left.iter().all(|&at| self.has_own_key(at))
+            (self.other_keys == OtherKeys::Shown || left.iter().all(|&at| self.has_own_key(at)))
                 && self.is_maskable(stored, sent, &left, source)
         };
-        if !left.is_empty() && !is_masked() {
-            return None;
-        }
+        let other_keys = match left.is_empty() {
+            true => self.other_keys,
+            false => is_masked().then_some(self.other_keys.beside_hidden_cell())?,
+        };
         let is_filled = pruned.iter().any(|it| it.1.is_filled);
         let mut is_plain = !is_filled || self.covers_fillings == Some(true);
         for (index, kept) in &pruned {
@@ -212,20 +226,20 @@ impl Veil {
             is_plain &= kept.accounts_for(shown.as_ref());
         }
         if is_plain && self.is_told_by_field(stored, twin.as_ref()) {
-            let mask = self.mask_by_field(sent);
+            let mask = self.mask_by_field(sent, other_keys);
             return Some((twin, mask.into()));
         }
         let Some(output) = json_of(sent) else {
             // With nothing replaced, the failure is the serializer's own, and is reported by it.
             return twin
                 .is_none()
-                .then(|| (None, self.mask_by_field(stored).into()));
+                .then(|| (None, self.mask_by_field(stored, other_keys).into()));
         };
         let variant = |is_null: bool, choose| {
             let varies = |it: &Swap| it.cell.is_none() == is_null && it.other.is_some();
             swaps.iter().any(varies).then(|| json_of(&make(choose)?))?
         };
-        let outputs = Outputs {
+        let mut outputs = Outputs {
             other_stand_ins: variant(false, |it| match it.cell.is_some() && it.other.is_some() {
                 true => &it.other,
                 false => &it.cell,
@@ -240,9 +254,10 @@ impl Veil {
             computed: twin.as_ref().map(|_| self.computed_of(stored)),
             output,
         };
-        let outcome = self.outcome(&outputs, &|at| source.held_json(sent, at));
+        outputs.discount_restless(|| json_of(sent));
+        let outcome = self.outcome(&outputs, other_keys, &|at| source.held_json(sent, at));
         if is_filled && self.covers_fillings != Some(false) {
-            let by_field = self.mask_by_field(sent);
+            let by_field = self.mask_by_field(sent, other_keys);
             self.covers_fillings =
                 Some(by_field.keep(&outputs.output) == outcome.mask.keep(&outputs.output));
         }
@@ -283,11 +298,25 @@ impl Veil {
             swaps: &self.swaps,
         };
         let mut parted = self.parted.iter().filter(|it| left.contains(&it.at));
-        trace::is_field_by_field(sent)
-            && left
-                .iter()
-                .all(|&at| self.sent[at].footprint != Footprint::Anywhere)
-            && parted.all(|it| it.shows_only_stored(&probe, sent))
+        (left.iter()).all(|&at| self.sent[at].footprint != Footprint::Anywhere)
+            && self.are_fields(sent, left)
+            && parted
+                .all(|it| self.sent[it.at].path.len() < 2 && it.shows_only_stored(&probe, sent))
+    }
+
+    /// Whether the model writes each of these cells as a field, and nothing beside it that it could
+    /// have made of that.
+    fn are_fields(&self, model: &impl Serialize, cells: &[usize]) -> bool {
+        let paths = || cells.iter().map(|&at| &self.sent[at].path);
+        if paths().all(|it| it.len() < 2) && trace::is_field_by_field(model) {
+            return true;
+        }
+        // Only a partial model nests and flattens the structs that hold its cells.
+        self.other_keys == OtherKeys::Shown
+            && json_of(model).is_some_and(|output| {
+                let tree = trace::tree(model);
+                paths().all(|path| leads_through_fields(&tree, &output, path))
+            })
     }
 
     fn refusal<M>(&self, source: &dyn Source<M>) -> Error {
@@ -298,8 +327,9 @@ impl Veil {
         let names = Vec::from_iter(blamed.into_iter().map(|at| source.name(at)));
         Error::wiring(format!(
             "{} cannot be sent without what the permit hides of {names:?}, since no stand-in fits \
-             and its serializer could show it under any key; derive `Serialize` without `into` or \
-             `flatten`, or make the hidden fields and parts an `Option`",
+             and its serializer could show it under any key; make the hidden fields and parts an \
+             `Option`, give the entity's column a `default_value`, or derive `Serialize` without \
+             `into` or `flatten` and name each key after its field",
             std::any::type_name::<M>()
         ))
     }

@@ -63,8 +63,15 @@ pub(super) fn judge(
             continue;
         };
         let is_lossy = rest.iter().any(|(_, other)| other == first);
+        let holds_text = || {
+            first
+                .to_string()
+                .to_lowercase()
+                .contains(&text.to_lowercase())
+        };
+        let is_digest = is_text && origin == Some(Origin::Made) && !holds_text();
         // A rounded fraction or time is formatting, and no attempt to keep a secret.
-        if is_lossy && is_exact && (is_text || !text.contains('.')) {
+        if is_digest || is_lossy && is_exact && (is_text || !text.contains('.')) {
             return Fidelity::Redacted;
         }
         if is_lossy || is_exact && !spells(first, text) {

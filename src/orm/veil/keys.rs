@@ -3,12 +3,13 @@
 
 use serde_json::Value as Json;
 
-use crate::policy::{Footprint, SentAs, Table};
+use super::likeness::is_same;
+use crate::policy::Table;
 
 /// The paths at which two outputs differ, each as deep as both are objects.
 pub(super) fn differing(a: &Json, b: &Json) -> Vec<Vec<String>> {
     let (Json::Object(these), Json::Object(those)) = (a, b) else {
-        return Vec::from_iter((a != b).then(Vec::new));
+        return Vec::from_iter((!is_same(a, b)).then(Vec::new));
     };
     let added = those.keys().filter(|key| !these.contains_key(*key));
     let paths = these.keys().chain(added).flat_map(|key| {
@@ -21,6 +22,14 @@ pub(super) fn differing(a: &Json, b: &Json) -> Vec<Vec<String>> {
             .map(|path| [vec![key.clone()], path].concat())
     });
     paths.collect()
+}
+
+/// The paths that a change made differ. `again` is the unchanged model, written once more after it,
+/// which tells the paths that differ each time, as a signed URL does.
+pub(super) fn changed(before: &Json, after: &Json, again: &Json) -> Vec<Vec<String>> {
+    let (mut paths, restless) = (differing(before, after), differing(before, again));
+    paths.retain(|it| !restless.contains(it));
+    paths
 }
 
 /// Whether serde's `rename_all` could turn one name into the other.
@@ -80,80 +89,4 @@ pub(super) fn assign(
         }
     }
     assigned
-}
-
-/// What was seen of a partial model's output.
-pub(super) struct Seen<'a> {
-    /// Of the items of its select list.
-    pub(super) names: &'a [&'a str],
-    /// For each item, the paths that changed with it.
-    pub(super) effects: &'a [Vec<Vec<String>>],
-    /// The top-level keys, in order.
-    pub(super) keys: &'a [String],
-    pub(super) output: &'a Json,
-}
-
-impl Seen<'_> {
-    /// Gives each item its path and its footprint.
-    pub(super) fn place(&self, sent: &mut [SentAs]) {
-        for (at, (paths, sent)) in self.effects.iter().zip(sent).enumerate() {
-            let shared = paths.iter().cloned().reduce(|mut shared, path| {
-                shared.truncate(shared.iter().zip(&path).take_while(|(a, b)| a == b).count());
-                shared
-            });
-            // The other paths are computed from it, or are parts of its JSON.
-            let mut starts = paths
-                .iter()
-                .flat_map(|path| (1..=path.len()).map(|end| &path[..end]));
-            let named = starts.find(|start| alike(&start.concat(), self.names[at]));
-            let guess = || Vec::from_iter(self.guess(at).cloned());
-            sent.path = named.map(<[_]>::to_vec).or(shared).unwrap_or_else(guess);
-
-            let others = self.effects.iter().enumerate().filter(|it| it.0 != at);
-            let mut others = others.flat_map(|it| it.1);
-            sent.footprint = match sent.path.first() {
-                Some(key) if paths.iter().all(|it| it.first() == Some(key)) => {
-                    match sent.path.len() > 1 || others.any(|it| it.first() == Some(key)) {
-                        true => Footprint::SharedKey,
-                        false => Footprint::OwnKey,
-                    }
-                }
-                _ => Footprint::Anywhere,
-            };
-        }
-    }
-
-    /// The key of an item that could not be changed. A hidden cell may rest on this alone, so it
-    /// is `None` unless the other items leave no doubt.
-    fn guess(&self, at: usize) -> Option<&String> {
-        let Self {
-            names,
-            effects,
-            keys,
-            output,
-        } = *self;
-        let is_free = |key: &&String| effects.iter().flatten().all(|it| it.first() != Some(key));
-        let place_of = |name: &&str| keys.iter().position(|key| alike(key, name));
-        let is_in_place = |other: usize| {
-            let own = std::slice::from_ref(&keys[other]);
-            alike(&keys[other], names[other]) || effects[other].iter().any(|path| path == own)
-        };
-        let mut others = (0..names.len()).filter(|&other| other != at);
-        if names.len() == keys.len() && others.all(is_in_place) {
-            return keys.get(at).filter(is_free);
-        }
-        if !names.iter().filter_map(place_of).is_sorted() {
-            return None;
-        }
-        if let Some(place) = place_of(&names[at]) {
-            return keys.get(place).filter(is_free);
-        }
-        // The items of a nested model are named after its field.
-        let prefixes = names[at]
-            .match_indices('_')
-            .map(|(end, _)| &names[at][..end]);
-        let mut nests = prefixes.filter_map(|prefix| keys.get(place_of(&prefix)?));
-        let only = nests.next().filter(|_| nests.next().is_none())?;
-        matches!(output[only], Json::Object(_) | Json::Null).then_some(only)
-    }
 }

@@ -26,8 +26,11 @@ pub(in crate::orm) fn describe<E>(table: &mut Table)
 where
     E: EntityTrait<Model: Serialize, ActiveModel: TryIntoModel<E::Model>>,
 {
-    for column in table.columns.iter_mut().filter(|it| it.has_parts()) {
-        column.retype = Some(retype::<E>);
+    for (column, described) in E::Column::iter().zip(&mut table.columns) {
+        described.defaults = defaults::<E>(column);
+        if described.has_parts() {
+            described.retype = Some(retype::<E>);
+        }
     }
     let Some(model) = made_up::<E>(table) else {
         return;
@@ -63,16 +66,18 @@ fn retype<E: EntityTrait>(name: &str, json: &Json) -> Result<Json, String> {
     )
 }
 
-/// Made-up values, and then the defaults of the Rust type and of the column.
-fn samples_of<E: EntityTrait>(column: E::Column, described: &Column) -> Vec<Value> {
-    let json_type = |json: &Json| retype::<E>(&described.name, json);
-    let mut samples = samples::of_column(described, JsonType(&json_type));
+fn defaults<E: EntityTrait>(column: E::Column) -> Vec<Value> {
     let of_type = guarded(|| E::ActiveModel::default_values().take(column).into_value());
-    samples.extend(of_type.flatten());
+    let mut defaults = Vec::from_iter(of_type.flatten());
     if let Some(Expr::Value(of_column)) = column.def().get_column_default() {
-        samples.push(of_column.clone());
+        defaults.push(of_column.clone());
     }
-    samples
+    defaults
+}
+
+fn samples_of<E: EntityTrait>(column: &Column) -> Vec<Value> {
+    let json_type = |json: &Json| retype::<E>(&column.name, json);
+    samples::of_column(column, JsonType(&json_type))
 }
 
 /// `None` if some column's type takes none of the samples and has no default, or if the model's
@@ -83,7 +88,7 @@ where
 {
     let mut model = <E::ActiveModel as ActiveModelTrait>::default();
     for (column, described) in E::Column::iter().zip(&table.columns) {
-        let mut samples = samples_of::<E>(column, described).into_iter();
+        let mut samples = samples_of::<E>(described).into_iter();
         samples.find(|it| guarded(|| model.try_set(column, it.clone()).is_ok()) == Some(true))?;
     }
     let model = model.try_into_model().ok()?;
@@ -108,7 +113,7 @@ where
     let (mut model, mut sent) = (model.clone(), Vec::new());
     for (column, described) in E::Column::iter().zip(&table.columns) {
         let mut stand_ins = Vec::new();
-        for sample in samples_of::<E>(column, described) {
+        for sample in samples_of::<E>(described) {
             let is_other =
                 |it: &E::Model| stand_ins.is_empty() || it.get(column) != model.get(column);
             let taken = with::<E>(&model, column, &sample);
@@ -149,7 +154,15 @@ where
             0 | 1 => Footprint::OwnKey,
             _ => Footprint::SharedKey,
         };
-        sent.fidelity = key.map_or(Fidelity::Redacted, |key| {
+        let is_named = |key| {
+            table.columns[at]
+                .names
+                .iter()
+                .any(|it| keys::alike(it, key))
+        };
+        sent.is_made = key.is_some_and(|it| !is_named(it) && origin_of(&model, it) == Origin::Made);
+        let seen = key.filter(|key| written.iter().any(|it| it == key));
+        sent.fidelity = seen.map_or(Fidelity::Redacted, |key| {
             let origin = (!table.key.contains(&at)).then(|| origin_of(&model, key));
             let under_key = |value: &Value| {
                 let (_, output) = with::<E>(&model, column, value)?;
@@ -193,13 +206,21 @@ where
         if !is_derived && (is_flattened(old, &before) || is_flattened(new, &after)) {
             return Some(Vec::new());
         }
-        let paths = keys::differing(&before, &after).into_iter();
+        let paths = keys::changed(&before, &after, &json_of(model)?).into_iter();
         let mut changed = Vec::from_iter(paths.filter_map(|path| path.into_iter().next()));
         changed.dedup();
         Some(changed)
     });
-    let in_order = trace::in_order(model).unwrap_or_default();
-    keys::assign(table, effects.collect(), &in_order)
+    let effects = Vec::from_iter(effects);
+    let mut written = trace::in_order(model).unwrap_or_default();
+    if !is_derived {
+        // A map does not tell of the key that it leaves out for a `None`.
+        let columns = E::Column::iter().zip(&effects);
+        let unseen = columns.filter(|(it, effect)| effect.is_none() && !model.get(*it).is_some());
+        let names = unseen.map(|(it, _)| it.json_key().to_owned());
+        written.extend(Vec::from_iter(names.filter(|it| !written.contains(it))));
+    }
+    keys::assign(table, effects, &written)
 }
 
 /// Such a column has no key of its own: each row's JSON brings its keys along.

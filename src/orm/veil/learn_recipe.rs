@@ -4,11 +4,12 @@ use sea_orm::{QueryResult, Value, sea_query::ArrayType};
 use serde_json::Value as Json;
 
 use super::{
-    cell::{Cell, Kind, Rejection},
+    cell::{self, Cell, Kind, Rejection},
     fidelity, keys,
+    places::{Seen, value_at},
     recipe::{Field, Recipe, Slot},
     samples,
-    trace::Origin,
+    trace::{Node, Origin},
 };
 use crate::{
     attributes::JsonType,
@@ -21,6 +22,7 @@ pub(super) struct Written {
     /// `None` if the serializer fails.
     pub(super) output: Option<Json>,
     pub(super) keys: Vec<(String, Origin)>,
+    pub(super) tree: Vec<Node>,
 }
 
 pub(super) type Decode = fn(Vec<(&str, Value)>) -> Result<Written, Rejection>;
@@ -70,7 +72,7 @@ pub(super) fn learn(
         certain[at] = lab.settle(at);
     }
     let had_its_chance = |at: usize| {
-        let guess = slots[at].column.map(|(column, _)| Kind::of(column));
+        let guess = slots[at].column.map(Kind::of);
         let is_likely = |it: &Candidate| !it.is_made_up || Some(&it.kind) == guess.as_ref();
         lab.candidates[at].iter().any(is_likely)
     };
@@ -88,23 +90,19 @@ fn candidates(
         _ => None,
     };
     let retype = |json: &Json| misfit(json.clone().into()).map_or(Ok(Json::Null), Err);
-    let guess = slot.column.map(|(column, _)| Kind::of(column));
+    let guess = slot.column.map(Kind::of);
     let others = Kind::all().filter(|it| Some(it) != guess.as_ref());
     let (mut made_up, mut stored) = (Vec::new(), Vec::new());
     for kind in guess.clone().into_iter().chain(others) {
         let mut values = match slot.column.filter(|_| Some(&kind) == guess.as_ref()) {
-            Some((column, sent)) => {
-                let of_entity = sent.iter().flat_map(|it| it.stand_ins.clone());
-                samples::of_column(column, JsonType(&retype))
-                    .into_iter()
-                    .chain(of_entity)
-                    .collect()
-            }
+            Some(column) => samples::of_column(column, JsonType(&retype)),
             None => samples::of_kind(&kind, JsonType(&retype)),
         };
         // An enum is decoded from text, and a `Vec` of structs from one JSON array.
         values.retain(|it| {
-            !matches!(it, Value::Enum(_)) && kind.is_list == matches!(it, Value::Array(..))
+            it.is_some()
+                && !matches!(it, Value::Enum(_))
+                && kind.is_list == matches!(it, Value::Array(..))
         });
         let candidate = |is_made_up| {
             let kind = kind.clone();
@@ -180,7 +178,7 @@ impl Lab<'_> {
     }
 
     fn recipe(&self, certain: &[bool]) -> Option<Recipe> {
-        let Written { output, keys } = self.written(&[]).ok()?;
+        let Written { output, keys, tree } = self.written(&[]).ok()?;
         let output = output?;
         let nulled = Vec::from_iter((0..self.slots.len()).map(|at| self.output(&[(at, None)])));
         let (mut fields, mut sent, mut effects) = (Vec::new(), Vec::new(), Vec::new());
@@ -193,14 +191,14 @@ impl Lab<'_> {
             let takes_null = nulled[at].is_some() && takes_along.is_empty();
             let base = base.as_ref().filter(|_| certain[at]);
             let second = base.and_then(|base| self.second(at, base, &output));
-            let others = second
-                .iter()
-                .map(|it| &it.1)
-                .chain(nulled[at].iter().filter(|_| takes_null));
-            effects.push(Vec::from_iter(
-                others.flat_map(|it| keys::differing(&output, it)),
-            ));
+            // A stored value may be hidden from someone, so it teaches nothing about places.
             let first = base.filter(|it| it.is_made_up).map(|it| it.value.clone());
+            let others = second.iter().map(|it| &it.1);
+            let others = others.chain(nulled[at].iter().filter(|_| takes_null));
+            effects.push(match &first {
+                Some(first) => self.effects(first, &output, others),
+                None => Vec::new(),
+            });
             sent.push(SentAs {
                 null: takes_null.then_some(Value::Json(None)),
                 stand_ins: first.into_iter().chain(second.map(|it| it.0)).collect(),
@@ -208,9 +206,7 @@ impl Lab<'_> {
             });
             fields.push(Field {
                 name: slot.name.to_owned(),
-                kind: base
-                    .map(|it| it.kind.clone())
-                    .or(slot.column.map(|it| Kind::of(it.0))),
+                kind: base.map(|it| it.kind.clone()).or(slot.column.map(Kind::of)),
                 is_certain: certain[at],
                 is_required: self.written(&[(at, None)]).is_err(),
                 takes_along,
@@ -220,11 +216,10 @@ impl Lab<'_> {
             });
         }
         let names = Vec::from_iter(self.slots.iter().map(|it| it.name));
-        let top = Vec::from_iter(keys.iter().map(|it| it.0.clone()));
-        let seen = keys::Seen {
+        let seen = Seen {
             names: &names,
             effects: &effects,
-            keys: &top,
+            tree: &tree,
             output: &output,
         };
         seen.place(&mut sent);
@@ -233,6 +228,28 @@ impl Lab<'_> {
         }
         let sent = sent.into();
         Some(Recipe { fields, sent })
+    }
+
+    /// The paths at which `others` differ from the `output` that a slot gives with this value. For a
+    /// part of its JSON that is the path of the whole.
+    fn effects<'j>(
+        &self,
+        value: &Value,
+        output: &Json,
+        others: impl Iterator<Item = &'j Json>,
+    ) -> Vec<Vec<String>> {
+        let again = self.output(&[]).unwrap_or_default();
+        let json = cell::json_in(value.clone());
+        let paths = others.flat_map(|it| keys::changed(output, it, &again));
+        let paths = paths.map(|mut path| {
+            let is_part = |&start: &usize| {
+                let part = json.as_ref().and_then(|it| value_at(it, &path[start..]));
+                part.is_some() && part == value_at(output, &path)
+            };
+            path.truncate((0..path.len()).find(is_part).unwrap_or(path.len()));
+            path
+        });
+        paths.collect()
     }
 
     /// A made-up value of the same kind as the base's that changes the output, with that output.
@@ -259,7 +276,7 @@ impl Lab<'_> {
     }
 
     fn fidelity(&self, at: usize, sent: &SentAs, keys: &[(String, Origin)]) -> Fidelity {
-        let Some((column, _)) = self.slots[at].column.filter(|_| !sent.path.is_empty()) else {
+        let Some(column) = self.slots[at].column.filter(|_| !sent.path.is_empty()) else {
             return Fidelity::Redacted;
         };
         let is_made = keys.iter().any(|it| it.1 == Origin::Made);
@@ -269,12 +286,7 @@ impl Lab<'_> {
             .filter(|_| !is_made);
         let at_path = |value: &Value| {
             let output = self.output(&[(at, Some(value))])?;
-            Some(
-                sent.path
-                    .iter()
-                    .fold(&output, |json, key| &json[key])
-                    .clone(),
-            )
+            Some(value_at(&output, &sent.path).cloned().unwrap_or_default())
         };
         let origin = (!self.slots[at].is_key).then(|| own.map_or(Origin::Made, |it| it.1));
         fidelity::judge(column, &sent.stand_ins, origin, &at_path)

@@ -60,6 +60,25 @@ impl Census {
     }
 }
 
+/// Whether two outputs are equal but for the order within arrays, which a set chooses anew each time.
+pub(super) fn is_same(one: &Json, other: &Json) -> bool {
+    one == other || in_order(one) == in_order(other)
+}
+
+/// JSON as text in which the items of each array and the keys of each object are sorted.
+fn in_order(json: &Json) -> String {
+    let (mut parts, [open, close]) = match json {
+        Json::Array(items) => (Vec::from_iter(items.iter().map(in_order)), ['[', ']']),
+        Json::Object(entries) => {
+            let entry = |(key, it)| format!("{key:?}:{}", in_order(it));
+            (Vec::from_iter(entries.iter().map(entry)), ['{', '}'])
+        }
+        scalar => return scalar.to_string(),
+    };
+    parts.sort_unstable();
+    format!("{open}{}{close}", parts.join(","))
+}
+
 /// Whether `part` tells nothing that `whole` does not. A type writes null for an optional key that
 /// is not stored.
 pub(super) fn is_within(part: &Json, whole: &Json) -> bool {

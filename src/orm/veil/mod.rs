@@ -19,6 +19,7 @@ mod model;
 mod outcome;
 mod partial;
 mod parts;
+mod places;
 mod probe;
 mod recipe;
 mod samples;

@@ -4,7 +4,9 @@ use indexmap::{IndexMap, IndexSet};
 use serde::Serialize;
 use serde_json::{Map, Value as Json};
 
-use super::{Veil, draw::OtherKeys, guarded, trace};
+use super::{
+    Veil, draw::OtherKeys, guarded, keys::differing, likeness::is_same, places::value_at, trace,
+};
 use crate::attributes::{Coverage, Mask};
 
 /// What a twin writes, and what others do that differ from it only in their stand-ins.
@@ -16,6 +18,24 @@ pub(super) struct Outputs {
     pub(super) without_nulls: Option<Json>,
     /// The stored model's computed attributes, unless it is its own twin.
     pub(super) computed: Option<Map<String, Json>>,
+}
+
+impl Outputs {
+    /// A value that differs each time it is written, as a signed URL does, is not taken to follow
+    /// the stand-ins. `again` writes the twin once more.
+    pub(super) fn discount_restless(&mut self, again: impl FnOnce() -> Option<Json>) {
+        let variants = [&mut self.other_stand_ins, &mut self.without_nulls];
+        let mut variants = Vec::from_iter(variants.into_iter().flatten());
+        let again = (!variants.is_empty()).then(again).flatten();
+        for path in again.iter().flat_map(|it| differing(&self.output, it)) {
+            for variant in &mut variants {
+                let there = (path.iter()).try_fold(&mut **variant, |json, key| json.get_mut(key));
+                if let Some((there, value)) = there.zip(value_at(&self.output, &path)) {
+                    *there = value.clone();
+                }
+            }
+        }
+    }
 }
 
 pub(super) struct Outcome {
@@ -32,25 +52,21 @@ impl From<Mask> for Outcome {
 }
 
 impl Veil {
-    /// The mask of a model that writes each cell under the key that was learnt for it.
-    pub(super) fn mask_by_field(&mut self, model: &impl Serialize) -> Mask {
-        let is_open = self.other_keys == OtherKeys::Shown;
-        if let Some((keys, mask)) = &self.by_field {
-            let (mut expected, mut is_same) = (keys.iter(), true);
-            let compare = |key: &str, _| is_same &= expected.next().is_some_and(|it| it == key);
-            if !is_open || trace::trace(model, compare) && is_same && expected.next().is_none() {
+    /// The mask of a model that writes each cell at the path that was learnt for it.
+    pub(super) fn mask_by_field(&mut self, model: &impl Serialize, other_keys: OtherKeys) -> Mask {
+        let is_open = other_keys == OtherKeys::Shown;
+        match &self.by_field {
+            Some((None, mask)) if !is_open => return mask.clone(),
+            Some((Some(keys), mask)) if is_open && writes_exactly(model, keys) => {
                 return mask.clone();
             }
+            _ => {}
         }
         let cells = self.sent.iter().zip(&self.masks);
-        let cells = cells.filter_map(|(sent, mask)| Some((sent.key()?.to_owned(), mask.clone())));
-        let known = cells.chain(self.computed.iter().cloned());
         if !is_open {
-            return self
-                .by_field
-                .insert((Vec::new(), Mask::record(known)))
-                .1
-                .clone();
+            let cells = Vec::from_iter(cells.map(|(sent, mask)| (&sent.path[..], mask)));
+            let mask = Mask::record(by_paths(&cells).chain(self.computed.iter().cloned()));
+            return self.by_field.insert((None, mask)).1.clone();
         }
         let Some(keys) = trace::in_order(model) else {
             let hides_nothing = self.veiled().next().is_none();
@@ -60,13 +76,15 @@ impl Veil {
                 Mask::hidden()
             };
         };
+        let cells = cells.filter_map(|(sent, mask)| Some((sent.key()?.to_owned(), mask.clone())));
+        let known = cells.chain(self.computed.iter().cloned());
         let limited = Vec::from_iter(known.filter(|it| it.1.coverage() != Coverage::Whole));
         let mask = Mask::record(keys.iter().map(|key| {
             let mut found = limited.iter().filter(|it| it.0 == *key);
             let first = found.next().map_or(Mask::whole(), |it| it.1.clone());
             (key.clone(), found.next().map_or(first, |_| Mask::hidden()))
         }));
-        self.by_field.insert((keys, mask)).1.clone()
+        self.by_field.insert((Some(keys), mask)).1.clone()
     }
 
     /// What is shown of the stored model's computed attributes.
@@ -83,14 +101,15 @@ impl Veil {
     pub(super) fn outcome(
         &self,
         outputs: &Outputs,
+        other_keys: OtherKeys,
         held_json: &dyn Fn(usize) -> Option<Json>,
     ) -> Outcome {
         let Outputs { output, .. } = outputs;
         let variants = [&outputs.other_stand_ins, &outputs.without_nulls];
         let Json::Object(entries) = output else {
-            let is_same = variants.into_iter().flatten().all(|it| it == output);
+            let is_steady = variants.into_iter().flatten().all(|it| is_same(it, output));
             let mut computed = self.computed.iter();
-            let is_shown = is_same && computed.all(|it| it.1.coverage() == Coverage::Whole);
+            let is_shown = is_steady && computed.all(|it| it.1.coverage() == Coverage::Whole);
             return if is_shown {
                 Mask::whole()
             } else {
@@ -98,7 +117,7 @@ impl Veil {
             }
             .into();
         };
-        let mut masks = self.granted_keys(entries, held_json);
+        let mut masks = self.granted_keys(entries, other_keys, held_json);
         for (key, value) in entries {
             let Some(mask) = masks.get_mut(key) else {
                 continue;
@@ -140,25 +159,28 @@ impl Veil {
     fn granted_keys(
         &self,
         entries: &Map<String, Json>,
+        other_keys: OtherKeys,
         held_json: &dyn Fn(usize) -> Option<Json>,
     ) -> IndexMap<String, Mask> {
         let cells = || self.sent.iter().zip(&self.masks);
-        let placed = cells().filter(|(sent, _)| !sent.path.is_empty());
-        let placed = Vec::from_iter(placed.map(|(sent, mask)| (&sent.path[..], mask)));
-        let mut keys = IndexSet::<&String>::from_iter(placed.iter().map(|it| &it.0[0]));
-        if self.other_keys == OtherKeys::Shown {
+        let placed = Vec::from_iter(cells().map(|(sent, mask)| (&sent.path[..], mask)));
+        let mut keys = IndexSet::<&String>::from_iter(placed.iter().filter_map(|it| it.0.first()));
+        if other_keys == OtherKeys::Shown {
             keys.extend(entries.keys());
         }
-        let masks = keys
-            .into_iter()
-            .map(|key| (key.clone(), at_key(key, entries.get(key), &placed)));
+        let masks = keys.into_iter().map(|key| {
+            (
+                key.clone(),
+                at_key(key, entries.get(key), &placed, other_keys),
+            )
+        });
         let mut masks = IndexMap::from_iter(masks);
         for (at, (_, mask)) in cells().enumerate().filter(|it| it.1.0.path.is_empty()) {
             let Some(Json::Object(flattened)) = held_json(at) else {
                 continue;
             };
             for (key, value) in flattened {
-                if entries.get(&key) == Some(&value) {
+                if entries.get(&key).is_some_and(|it| is_same(it, &value)) {
                     let mask = mask.child(&key);
                     masks.entry(key).or_insert(mask);
                 }
@@ -168,14 +190,54 @@ impl Veil {
     }
 }
 
-/// The mask under a key, from those of the cells that were seen at or below it.
-fn at_key(key: &str, value: Option<&Json>, placed: &[(&[String], &Mask)]) -> Mask {
-    let below = placed
-        .iter()
-        .filter_map(|(path, mask)| Some((path.split_first()?, *mask)));
-    let below = Vec::from_iter(below.filter(|it| it.0.0 == key).map(|it| (it.0.1, it.1)));
+fn writes_exactly(model: &impl Serialize, keys: &[String]) -> bool {
+    let (mut expected, mut is_equal) = (keys.iter(), true);
+    let compare = |key: &str, _| is_equal &= expected.next().is_some_and(|it| it == key);
+    trace::trace(model, compare) && is_equal && expected.next().is_none()
+}
+
+/// Cells, each as its path from some object on and its mask.
+type Placed<'a> = [(&'a [String], &'a Mask)];
+
+/// Those that are at or below one key of the object.
+fn under<'a>(key: &str, placed: &Placed<'a>) -> Vec<(&'a [String], &'a Mask)> {
+    let below = placed.iter().filter_map(|&(path, mask)| {
+        let (first, rest) = path.split_first()?;
+        (first == key).then_some((rest, mask))
+    });
+    below.collect()
+}
+
+/// The mask under each key that holds a cell.
+fn by_paths(placed: &Placed<'_>) -> impl Iterator<Item = (String, Mask)> + use<> {
+    let keys = IndexSet::<&String>::from_iter(placed.iter().filter_map(|it| it.0.first()));
+    let masks = keys.into_iter().map(|key| {
+        let mask = match &under(key, placed)[..] {
+            [([], mask)] => (*mask).clone(),
+            all if all.iter().all(|it| it.1.coverage() == Coverage::Whole) => Mask::whole(),
+            all if all.iter().all(|it| !it.0.is_empty()) => Mask::record(by_paths(all)),
+            _ => Mask::hidden(),
+        };
+        (key.clone(), mask)
+    });
+    Vec::from_iter(masks).into_iter()
+}
+
+/// The mask under one key of an object, which has this value there.
+fn at_key(key: &str, value: Option<&Json>, placed: &Placed<'_>, other_keys: OtherKeys) -> Mask {
+    let below = under(key, placed);
     let are_all = |coverage| below.iter().all(|it| it.1.coverage() == coverage);
     match (&below[..], value) {
+        ([], _) if other_keys == OtherKeys::Suspect => Mask::hidden(),
+        // It may be a part of JSON that is flattened into the object, and read under another name.
+        ([], _) => {
+            let flattened = placed.iter().filter(|it| it.0.is_empty());
+            let flattened = flattened.filter(|it| it.1.coverage() == Coverage::Partial);
+            let masks = flattened.map(|it| it.1.child(key));
+            let mut limits = masks.filter(|it| it.coverage() != Coverage::Whole);
+            let first = limits.next().unwrap_or(Mask::whole());
+            limits.next().map_or(first, |_| Mask::hidden())
+        }
         _ if are_all(Coverage::Whole) => Mask::whole(),
         // JSON that is sent as text has lost its hidden parts already. Any that it has are made up,
         // and cannot be picked out of it.
@@ -188,11 +250,14 @@ fn at_key(key: &str, value: Option<&Json>, placed: &[(&[String], &Mask)]) -> Mas
             }
         }
         ([([], mask)], _) => (*mask).clone(),
-        (_, Some(Json::Object(entries))) if below.iter().all(|it| !it.0.is_empty()) => {
-            let inner = entries.iter();
-            Mask::record(inner.map(|(key, it)| (key.clone(), at_key(key, Some(it), &below))))
+        (_, Some(Json::Object(entries))) if below.iter().any(|it| !it.0.is_empty()) => {
+            let mask = |key, it| at_key(key, Some(it), &below, other_keys);
+            Mask::record(entries.iter().map(|(key, it)| (key.clone(), mask(key, it))))
         }
         _ if are_all(Coverage::Hidden) => Mask::hidden(),
+        (_, Some(Json::Null)) => Mask::whole(),
+        // Cells that are mixed into one value, of which the hidden ones may still be the stored ones.
+        _ if other_keys == OtherKeys::Suspect => Mask::hidden(),
         _ => Mask::whole(),
     }
 }
@@ -212,10 +277,12 @@ fn has_hidden_part(json: &Json, mask: &Mask) -> bool {
 
 /// As much of the mask as shows the same of each value and of its counterpart.
 fn unchanged(mask: &Mask, pairs: &[(&Json, Option<&Json>)]) -> Mask {
-    if pairs
-        .iter()
-        .all(|(a, b)| mask.keep(a) == b.and_then(|b| mask.keep(b)))
-    {
+    let is_steady =
+        |(a, b): &(&Json, Option<&Json>)| match (mask.keep(a), b.and_then(|b| mask.keep(b))) {
+            (Some(a), Some(b)) => is_same(&a, &b),
+            (a, b) => a == b,
+        };
+    if pairs.iter().all(is_steady) {
         return mask.clone();
     }
     // A mask passes through arrays, so their elements are compared together.

@@ -10,8 +10,10 @@ use super::{
     Veil, alike,
     cell::{self, Cell, Holder, Rejection},
     draw::{OtherKeys, Source},
-    json_of, keys,
+    json_of,
+    likeness::is_same,
     parts::StoredJson,
+    places::Seen,
     recipe::{Recipe, Slot},
     trace,
 };
@@ -97,7 +99,7 @@ impl PartialVeil {
         });
         if hides_nothing && gaps.is_empty() {
             let stored = stored?;
-            let mask = self.open.mask_by_field(&stored);
+            let mask = self.open.mask_by_field(&stored, OtherKeys::Shown);
             return Ok(Picked::new(stored, mask));
         }
         let is_veiled = |at: &usize| !is_whole(*at) || gaps.contains(at);
@@ -175,18 +177,18 @@ fn decodes_alike<M: FromQueryResult + Serialize>(
     let copy = cells
         .collect::<Option<_>>()
         .and_then(|it| recipe.decode::<M>(it));
-    copy.is_some_and(|copy| json_of(&copy) == json_of(stored))
+    let output = |model: &M| json_of(model).unwrap_or_default();
+    copy.is_some_and(|copy| is_same(&output(&copy), &output(stored)))
 }
 
 /// For a model that no row in memory decodes into.
 fn by_names(outputs: &[Output], stored: &impl Serialize) -> Arc<[SentAs]> {
     let names = Vec::from_iter(outputs.iter().map(|it| it.name.as_str()));
     let mut sent = vec![SentAs::default(); names.len()];
-    let keys = trace::in_order(stored).unwrap_or_default();
-    let seen = keys::Seen {
+    let seen = Seen {
         names: &names,
         effects: &vec![Vec::new(); names.len()],
-        keys: &keys,
+        tree: &trace::tree(stored),
         output: &json_of(stored).unwrap_or_default(),
     };
     seen.place(&mut sent);

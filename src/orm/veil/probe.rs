@@ -7,6 +7,7 @@ use super::{
     cell::Holder,
     draw::{Source, Swap},
     json_of,
+    places::value_at,
 };
 use crate::attributes::Mask;
 
@@ -53,10 +54,7 @@ impl<M: Serialize> Probe<'_, M> {
     pub(super) fn held(&self, model: &M, at: usize, place: &Place) -> Option<Json> {
         self.source.held_json(model, at).or_else(|| {
             let output = json_of(model)?;
-            let held = place
-                .path
-                .iter()
-                .try_fold(&output, |json, key| json.get(key))?;
+            let held = value_at(&output, &place.path)?;
             let parsed = held.as_str().and_then(|it| serde_json::from_str(it).ok());
             Some(parsed.unwrap_or_else(|| held.clone()))
         })

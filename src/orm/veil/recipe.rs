@@ -16,23 +16,22 @@ use super::{
     learn_recipe::{self, Decode, Written},
     trace::{self, Origin},
 };
-use crate::policy::{Column, Sent, SentAs, Table};
+use crate::policy::{Column, Sent, Table};
 
 /// One item of the select list that the type is decoded from.
 pub(super) struct Slot<'a> {
     pub(super) name: &'a str,
-    /// The column that it is, if it is one, with what is known of that from its entity.
-    pub(super) column: Option<(&'a Column, Option<&'a SentAs>)>,
+    /// The column that it is, if it is one.
+    pub(super) column: Option<&'a Column>,
     pub(super) is_key: bool,
 }
 
 impl<'a> Slot<'a> {
     pub(super) fn of_column(table: &'a Table, at: usize) -> Self {
         let column = table.columns.get(at);
-        let sent = table.serial_keys.get().and_then(|sent| sent.get(at));
         Self {
             name: column.map_or("", |it| &it.name),
-            column: column.map(|it| (it, sent)),
+            column,
             is_key: table.key.contains(&at),
         }
     }
@@ -160,5 +159,6 @@ fn written<M: FromQueryResult + Serialize>(
     let mut keys = Vec::<(String, Origin)>::new();
     trace::trace(&model, |key, origin| keys.push((key.to_owned(), origin)));
     let output: Option<Json> = json_of(&model);
-    Ok(Written { output, keys })
+    let tree = trace::tree(&model);
+    Ok(Written { output, keys, tree })
 }

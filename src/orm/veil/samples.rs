@@ -37,8 +37,14 @@ const TEXTS: [&str; 21] = [
     "[]",
 ];
 
-/// `json_type` completes the samples of JSON.
+/// Made-up values, and then the column's defaults. `json_type` completes the samples of JSON.
 pub(super) fn of_column(column: &Column, json_type: JsonType<'_>) -> Vec<Value> {
+    let mut samples = made_up(column, json_type);
+    samples.extend_from_slice(&column.defaults);
+    samples
+}
+
+fn made_up(column: &Column, json_type: JsonType<'_>) -> Vec<Value> {
     let kind = Kind::of(column);
     let item_type = match &column.sql_type {
         ColumnType::Array(item) => item,
@@ -60,7 +66,7 @@ pub(super) fn of_kind(kind: &Kind, json_type: JsonType<'_>) -> Vec<Value> {
     }
     let items = TEXTS
         .iter()
-        .filter_map(|it| value::parse_as(&kind.item, it));
+        .filter_map(|it| Some(kind.exactly(value::parse_as(&kind.item, it)?)));
     let listed = |item| list_of(&kind.item, item);
     items
         .map(|it| if kind.is_list { listed(it) } else { it })

@@ -1,4 +1,4 @@
-//! Watches a serializer write a value's top-level keys, without writing their values.
+//! Watches a serializer write a value's keys, without writing their values.
 
 use std::{any::type_name, fmt, ops::Range, ptr};
 
@@ -22,10 +22,40 @@ pub(super) enum Origin {
 }
 
 /// Reports each key in turn. False if the value is not written as a struct or a map.
-pub(super) fn trace<T: Serialize>(value: &T, report: impl FnMut(&str, Origin)) -> bool {
+pub(super) fn trace(value: &impl Serialize, mut report: impl FnMut(&str, Origin)) -> bool {
+    watch(value, Report::Keys(&mut report))
+}
+
+fn watch<T: Serialize + ?Sized>(value: &T, report: Report<'_>) -> bool {
     let start = ptr::from_ref(value).addr();
-    let fields = start..start + size_of::<T>();
-    guarded(|| value.serialize(Tracer { fields, report }).is_ok()).unwrap_or(false)
+    let tracer = Tracer {
+        fields: start..start + size_of_val(value),
+        tag: None,
+        report,
+    };
+    guarded(|| value.serialize(tracer).is_ok()).unwrap_or(false)
+}
+
+/// A key, with the keys below it if its value is a struct that is written field by field.
+pub(super) struct Node {
+    pub(super) key: String,
+    pub(super) origin: Origin,
+    pub(super) below: Vec<Node>,
+}
+
+/// The keys of a value at every depth. Here the fields of a flattened struct count as fields, since
+/// whoever asks goes on to compare their keys with known ones.
+pub(super) fn tree(value: &(impl Serialize + ?Sized)) -> Vec<Node> {
+    let mut nodes = Vec::new();
+    if !watch(value, Report::Tree(&mut nodes)) {
+        nodes.clear();
+    }
+    nodes
+}
+
+/// Whether the serializer made none of these values.
+pub(super) fn are_fields(nodes: &[Node]) -> bool {
+    nodes.iter().all(|it| it.origin != Origin::Made)
 }
 
 /// The top-level keys that a value writes, with those that it leaves out only this time.
@@ -40,10 +70,45 @@ pub(super) fn is_field_by_field(value: &impl Serialize) -> bool {
     trace(value, |_, origin| is_made |= origin == Origin::Made) && !is_made
 }
 
-struct Tracer<F> {
+enum Report<'a> {
+    Keys(&'a mut dyn FnMut(&str, Origin)),
+    Tree(&'a mut Vec<Node>),
+}
+
+struct Tracer<'a> {
     /// The addresses that the value's own fields have.
     fields: Range<usize>,
-    report: F,
+    /// The struct's name, until its first key is written. `#[serde(tag)]` puts the name there.
+    tag: Option<&'static str>,
+    report: Report<'a>,
+}
+
+impl Tracer<'_> {
+    fn origin_of<T: Serialize + ?Sized>(&mut self, value: &T) -> Origin {
+        let is_tag = |name| {
+            type_name::<T>() == "str" && serde_json::to_value(value).is_ok_and(|it| it == name)
+        };
+        let tag = self.tag.take();
+        if self.fields.contains(&ptr::from_ref(value).addr()) || tag.is_some_and(is_tag) {
+            Origin::Field
+        } else if type_name::<T>().contains("::__SerializeWith") {
+            Origin::Wrapped
+        } else {
+            Origin::Made
+        }
+    }
+
+    fn report(&mut self, key: &str, origin: Origin, below: impl FnOnce() -> Vec<Node>) {
+        match &mut self.report {
+            Report::Keys(report) => report(key, origin),
+            Report::Tree(nodes) => {
+                let below = (origin == Origin::Field).then(below);
+                let below = below.filter(|it| are_fields(it)).unwrap_or_default();
+                let key = key.to_owned();
+                nodes.push(Node { key, origin, below });
+            }
+        }
+    }
 }
 
 type NotAnObject = Impossible<(), fmt::Error>;
@@ -56,7 +121,7 @@ macro_rules! not_an_object {
     )+};
 }
 
-impl<F: FnMut(&str, Origin)> Serializer for Tracer<F> {
+impl Serializer for Tracer<'_> {
     type Ok = ();
     type Error = fmt::Error;
     type SerializeMap = Self;
@@ -71,8 +136,9 @@ impl<F: FnMut(&str, Origin)> Serializer for Tracer<F> {
         Ok(self)
     }
 
-    fn serialize_struct(self, _: &'static str, _: usize) -> Result<Self, fmt::Error> {
-        Ok(self)
+    fn serialize_struct(self, name: &'static str, _: usize) -> Result<Self, fmt::Error> {
+        let tag = Some(name);
+        Ok(Self { tag, ..self })
     }
 
     fn serialize_some<T: Serialize + ?Sized>(self, value: &T) -> Result<Self::Ok, fmt::Error> {
@@ -124,7 +190,7 @@ impl<F: FnMut(&str, Origin)> Serializer for Tracer<F> {
     }
 }
 
-impl<F: FnMut(&str, Origin)> SerializeStruct for Tracer<F> {
+impl SerializeStruct for Tracer<'_> {
     type Ok = ();
     type Error = fmt::Error;
 
@@ -132,20 +198,13 @@ impl<F: FnMut(&str, Origin)> SerializeStruct for Tracer<F> {
     where
         T: Serialize + ?Sized,
     {
-        let is_inside = self.fields.contains(&ptr::from_ref(value).addr());
-        let origin = if is_inside {
-            Origin::Field
-        } else if type_name::<T>().contains("::__SerializeWith") {
-            Origin::Wrapped
-        } else {
-            Origin::Made
-        };
-        (self.report)(key, origin);
+        let origin = self.origin_of(value);
+        self.report(key, origin, || tree(value));
         Ok(())
     }
 
     fn skip_field(&mut self, key: &'static str) -> fmt::Result {
-        (self.report)(key, Origin::Field);
+        self.report(key, Origin::Field, Vec::new);
         Ok(())
     }
 
@@ -154,16 +213,26 @@ impl<F: FnMut(&str, Origin)> SerializeStruct for Tracer<F> {
     }
 }
 
-/// A map's keys are data too, so nothing in it counts as a field.
-impl<F: FnMut(&str, Origin)> SerializeMap for Tracer<F> {
+impl SerializeMap for Tracer<'_> {
     type Ok = ();
     type Error = fmt::Error;
 
+    fn serialize_entry<K, T>(&mut self, key: &K, value: &T) -> fmt::Result
+    where
+        K: Serialize + ?Sized,
+        T: Serialize + ?Sized,
+    {
+        let origin = match self.report {
+            // A map's keys are data too, so nothing in it counts as a field.
+            Report::Keys(_) => Origin::Made,
+            Report::Tree(_) => self.origin_of(value),
+        };
+        self.report(&text_of(key)?, origin, || tree(value));
+        Ok(())
+    }
+
     fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> fmt::Result {
-        match serde_json::to_value(key).map_err(|_| fmt::Error)? {
-            Json::String(key) => (self.report)(&key, Origin::Made),
-            key => (self.report)(&key.to_string(), Origin::Made),
-        }
+        self.report(&text_of(key)?, Origin::Made, Vec::new);
         Ok(())
     }
 
@@ -174,4 +243,11 @@ impl<F: FnMut(&str, Origin)> SerializeMap for Tracer<F> {
     fn end(self) -> fmt::Result {
         Ok(())
     }
+}
+
+fn text_of(key: &(impl Serialize + ?Sized)) -> Result<String, fmt::Error> {
+    Ok(match serde_json::to_value(key).map_err(|_| fmt::Error)? {
+        Json::String(key) => key,
+        key => key.to_string(),
+    })
 }

@@ -44,7 +44,13 @@ impl Compiler<'_> {
             }
             let entry = self.policy.resources.entry(name.clone());
             let id = ResourceId(entry.index());
-            let table = &written.table;
+            let computed = self.written.computed.iter();
+            let computed = computed.filter(|(of, _)| of == name || of == ALL);
+            let table = &computed
+                .flat_map(|(_, keys)| keys)
+                .fold(Arc::clone(&written.table), |table, key| {
+                    table.with_computed(key).map_or(table, Arc::new)
+                });
             let named_twice = entry.or_default().table.replace(Arc::clone(table));
             if named_twice.is_some() {
                 let fix = "give each table a name of its own";

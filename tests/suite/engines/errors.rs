@@ -41,6 +41,16 @@ async fn an_error_quotes_no_cell_and_no_bound_value(db: &Db) {
             assert!(!format!("{error} {error:?}").contains("private"), "{error}");
         }
     }
+    // A value that happens to spell a column of the statement.
+    for kind in ["regclass", "regproc"]
+        .iter()
+        .filter(|_| db.backend() == DbBackend::Postgres)
+    {
+        let filter = Expr::cust_with_values(format!("CAST($1 AS {kind}) IS NULL"), ["secret"]);
+        let found = permit(&policy, "read").find().filter(filter);
+        let error = found.all(db.conn()).await.unwrap_err();
+        assert!(!error.to_string().contains("secret"), "{error}");
+    }
 }
 
 async fn an_error_names_what_the_statement_misspells(db: &Db) {

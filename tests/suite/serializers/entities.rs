@@ -1,7 +1,7 @@
 //! What an entity with an awkward serializer sends.
 
-use rowgate::{ErrorKind, Patch};
-use sea_orm::{ActiveValue::Set, EntityTrait};
+use rowgate::{ErrorKind, Listing, Operator, Patch};
+use sea_orm::{ActiveValue::Set, EntityTrait, QuerySelect};
 use serde::{Deserialize, Serialize, Serializer};
 use serde_json::json;
 
@@ -17,6 +17,7 @@ on_each_database!(
     a_nested_key_keeps_its_shown_columns,
     a_part_that_is_renamed_on_output_stays_hidden,
     a_computed_attribute_comes_from_the_stored_model,
+    a_digest_of_a_column_can_be_granted_without_the_column,
     a_serializer_that_takes_no_stand_in_is_refused_only_where_something_is_hidden,
     a_serializer_that_panics_on_samples_fails_no_request,
     a_column_without_an_array_type_is_read_and_written,
@@ -116,6 +117,38 @@ async fn a_computed_attribute_comes_from_the_stored_model(db: &Db) -> Outcome {
             expected
         );
     }
+    Ok(())
+}
+
+async fn a_digest_of_a_column_can_be_granted_without_the_column(db: &Db) -> Outcome {
+    shape!(hashed #[derive(Serialize)] #[serde(into = "Json")] { pub name: String, }
+        impl From<Model> for Json {
+            fn from(it: Model) -> Self {
+                json!({"id": it.id, "avatar": it.name.bytes().map(u32::from).sum::<u32>()})
+            }
+        }
+    );
+    staff(db, [ann()]).await;
+    let undeclared = reading::<hashed::Entity>(&["avatar"])?.find();
+    let filter = Listing::new().filter("avatar", Operator::Contains, "an")?;
+    let refusal = undeclared.with_listing(filter).count(db.conn()).await.err();
+    assert_eq!(refusal.map(|it| it.kind()), Some(ErrorKind::Invalid));
+
+    let policy = granting::<hashed::Entity>(&["avatar"])
+        .computed("staff", ["avatar"])
+        .build()?;
+    let rows = policy
+        .permit::<hashed::Entity>(&user(&["R"]), "read")?
+        .find();
+    assert_eq!(
+        json(rows.clone().all(db.conn()).await?),
+        json!([{"avatar": 317}])
+    );
+    let names = rows.select_only().column(hashed::Column::Name);
+    assert_eq!(
+        names.into_tuple::<Option<String>>().all(db.conn()).await?,
+        [None]
+    );
     Ok(())
 }
 

@@ -6,9 +6,11 @@ mod names;
 mod partial_models;
 mod partial_shapes;
 mod property;
+mod restless;
 mod shapes;
 mod typed_json;
 mod undecodable;
+mod without_stand_ins;
 
 use rowgate::{BuildError, Definition, Permit, Policy, PolicyBuilder};
 use sea_orm::{ConnectionTrait, EntityTrait, TryIntoModel, sea_query::Query};

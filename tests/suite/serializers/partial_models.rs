@@ -1,17 +1,14 @@
 //! What a partial model with an awkward shape sends.
 
 use rowgate::{Definition, Policy};
-use sea_orm::{ColumnTrait, DerivePartialModel, EntityTrait, ExprTrait, JoinType, RelationDef};
-use serde::Serialize;
+use sea_orm::{
+    ColumnTrait, DerivePartialModel, EntityTrait, ExprTrait, FromJsonQueryResult, JoinType,
+    RelationDef,
+};
+use serde::{Deserialize, Serialize};
 use serde_json::{Value as Json, json};
 
-use super::{
-    ann, granting,
-    partial_shapes::*,
-    reading,
-    shapes::{Grade, plain},
-    staff,
-};
+use super::{ann, granting, partial_shapes::*, reading, set_meta, shapes::plain, staff};
 use crate::{
     fixture::{Outcome, json, user},
     support::{Db, on_each_database},
@@ -22,8 +19,7 @@ on_each_database!(
     a_computed_attribute_of_a_partial_model_is_granted_by_its_name,
     an_expression_over_a_hidden_column_keeps_the_row,
     a_joined_model_keeps_its_shown_columns,
-    a_hidden_cell_without_a_stand_in_takes_its_nested_model_along,
-    a_hidden_cell_without_a_stand_in_is_refused_where_its_key_is_in_doubt,
+    flattened_json_hides_a_part_that_is_stored_under_an_alias,
 );
 
 macro_rules! sent {
@@ -34,6 +30,7 @@ macro_rules! sent {
             .await?
     }};
 }
+pub(super) use sent;
 
 async fn each_shape_shows_what_is_granted_and_no_stand_in(db: &Db) -> Outcome {
     staff(db, [ann()]).await;
@@ -154,62 +151,34 @@ async fn a_joined_model_keeps_its_shown_columns(db: &Db) -> Outcome {
     Ok(())
 }
 
-async fn a_hidden_cell_without_a_stand_in_takes_its_nested_model_along(db: &Db) -> Outcome {
+async fn flattened_json_hides_a_part_that_is_stored_under_an_alias(db: &Db) -> Outcome {
+    #[derive(Clone, PartialEq, Serialize, Deserialize, FromJsonQueryResult)]
+    struct Aliased {
+        #[serde(alias = "social")]
+        ssn: Option<String>,
+        city: String,
+    }
+    partial!(#[derive(Serialize)] Optional { id: i32, #[serde(flatten)] meta: Option<Aliased> });
     partial!(
         #[derive(Serialize)]
-        Rank {
-            name: String,
-            grade: Grade
-        }
-    );
-    partial!(
-        #[derive(Serialize)]
-        Ranked {
+        Required {
             id: i32,
-            #[sea_orm(nested)]
-            rank: Rank,
-            #[sea_orm(skip)]
-            url: String
-        }
-    );
-    staff(db, [ann()]).await;
-    assert_eq!(
-        json(sent!(db, Ranked, &["*", "!grade"])),
-        json!({"id": 1, "url": ""})
-    );
-    Ok(())
-}
-
-async fn a_hidden_cell_without_a_stand_in_is_refused_where_its_key_is_in_doubt(db: &Db) -> Outcome {
-    partial!(
-        #[derive(Serialize)]
-        Renamed {
-            #[serde(rename = "grade")]
-            name: String,
-            #[serde(rename = "name")]
-            grade: Grade,
+            #[serde(flatten)]
+            meta: Aliased
         }
     );
     partial!(
         #[derive(Serialize)]
-        Moved {
+        Outer {
             #[sea_orm(nested)]
-            #[serde(rename = "other")]
-            rank: Renamed,
-            #[sea_orm(skip)]
-            url: String,
+            inner: Optional
         }
     );
     staff(db, [ann()]).await;
-    let fields = &["*", "!grade"];
-    assert_eq!(json(sent!(db, Renamed, fields)), json!({"grade": "ann"}));
-    let moved = reading::<plain::Entity>(fields)?
-        .find()
-        .into_partial_model::<Moved>();
-    let refusal = moved
-        .all(db.conn())
-        .await
-        .expect_err("any key could hold it");
-    assert!(refusal.to_string().contains("rank_grade"), "{refusal}");
+    set_meta(db, 1, json!({"social": "s-1", "city": "Oslo"})).await;
+    let (fields, expected) = (&["*", "!meta.ssn"], json!({"id": 1, "city": "Oslo"}));
+    assert_eq!(json(sent!(db, Optional, fields)), expected);
+    assert_eq!(json(sent!(db, Required, fields)), expected);
+    assert_eq!(json(sent!(db, Outer, fields)), json!({"inner": expected}));
     Ok(())
 }

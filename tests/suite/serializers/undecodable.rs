@@ -1,7 +1,7 @@
 //! Hidden cells that their types do not take.
 
 use rowgate::Patch;
-use sea_orm::ActiveValue::Set;
+use sea_orm::{ActiveValue::Set, DbBackend};
 use serde::Serialize;
 use serde_json::json;
 
@@ -13,6 +13,7 @@ use crate::{
 
 on_each_database!(
     a_hidden_cell_that_does_not_decode_fails_no_list,
+    a_hidden_cell_that_does_not_decode_fails_no_list_of_local_times_or_arrays,
     a_hidden_part_that_does_not_decode_fails_no_list,
     a_hidden_cell_that_does_not_decode_fails_no_write,
 );
@@ -55,6 +56,45 @@ async fn a_hidden_cell_that_does_not_decode_fails_no_list(db: &Db) -> Outcome {
     for shown in ["bonus", "meta"] {
         let rows = reading::<required::Entity>(&["id", shown])?.find();
         assert!(rows.all(db.conn()).await.is_err(), "{shown} is made up");
+    }
+    Ok(())
+}
+
+async fn a_hidden_cell_that_does_not_decode_fails_no_list_of_local_times_or_arrays(
+    db: &Db,
+) -> Outcome {
+    shape!(timed #[derive(Serialize)] { pub at: DateTimeLocal, });
+    shape!(listed #[derive(Serialize)] { pub scores: Vec<f32>, pub days: Vec<Date>, });
+    let is_postgres = db.backend() == DbBackend::Postgres;
+    let time = if is_postgres {
+        "timestamptz"
+    } else {
+        "timestamp"
+    };
+    db.run(format!(
+        "CREATE TABLE staff (id int PRIMARY KEY, boss_id int, at {time});
+        INSERT INTO staff VALUES (1, NULL, '2020-06-15 12:00:00')"
+    ))
+    .await;
+    let fields = &["*", "!boss_id"];
+    let row = reading::<timed::Entity>(fields)?
+        .find()
+        .by_key(db.conn(), 1)
+        .await?;
+    assert!(
+        row.get::<String>("at")
+            .is_some_and(|it| it.starts_with("2020-06-1"))
+    );
+    if is_postgres {
+        db.run("ALTER TABLE staff ADD scores real[] DEFAULT '{1.5}', ADD days date[] DEFAULT '{2020-06-15}'").await;
+        let rows = reading::<listed::Entity>(fields)?
+            .find()
+            .all(db.conn())
+            .await?;
+        assert_eq!(
+            json(rows),
+            json!([{"id": 1, "scores": [1.5], "days": ["2020-06-15"]}])
+        );
     }
     Ok(())
 }

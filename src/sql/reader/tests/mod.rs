@@ -22,6 +22,7 @@ fn table(name: &'static str, columns: &[&'static str], key: usize) -> Table {
         value_type: ArrayType::Int,
         nullable: false,
         spellings: Vec::new(),
+        defaults: Vec::new(),
         retype: None,
         select_as: Arc::new(|it| it),
         save_as: Arc::new(|it| it),
