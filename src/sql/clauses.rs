@@ -35,7 +35,8 @@ pub(super) struct Clauses {
     pub(super) limit: Option<u64>,
     pub(super) offset: Option<u64>,
     pub(super) lock: Option<Lock>,
-    pub(super) has_window: bool,
+    /// The one that `WINDOW` names.
+    pub(super) window: Option<WindowStatement>,
 }
 
 impl Clauses {
@@ -57,6 +58,20 @@ impl Clauses {
             clauses.distinct_on.clear();
         }
         clauses
+    }
+
+    /// How many of them follow the place of WHERE.
+    pub(super) fn late_ones(&self) -> usize {
+        let given = [
+            !self.groups.is_empty(),
+            self.having.is_some(),
+            !self.order.is_empty(),
+            self.limit.is_some(),
+            self.offset.is_some(),
+            self.lock.is_some(),
+            self.window.is_some(),
+        ];
+        given.into_iter().filter(|&it| it).count()
     }
 }
 
@@ -254,8 +269,8 @@ impl QueryBuilder for Visitor {
         ""
     }
 
-    fn prepare_window_statement(&self, _: &WindowStatement, _: &mut impl SqlWriter) {
-        self.0.borrow_mut().has_window = true;
+    fn prepare_window_statement(&self, window: &WindowStatement, _: &mut impl SqlWriter) {
+        self.0.borrow_mut().window = Some(window.clone());
     }
 
     fn prepare_with_clause(&self, _: &WithClause, _: &mut impl SqlWriter) {}

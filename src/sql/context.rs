@@ -47,6 +47,10 @@ pub(crate) struct Context {
     /// Whether the tests are for a statement of the application's.
     is_standalone: bool,
     planner: Planner,
+    /// Whether the caller's SQL has to be written just once, since the statement could not be sent
+    /// with parts of it repeated: a long list would be bound twice.
+    pub(super) binds_once: bool,
+    was_unsendable: bool,
     pub(super) doubts: Doubts,
     /// Of the queries that have been drafted so far, in that order.
     pub(super) parts: Vec<Part>,
@@ -89,6 +93,8 @@ impl Context {
             is_standalone: true,
             shares_lists: false,
             planner: Planner::default(),
+            binds_once: false,
+            was_unsendable: false,
             doubts: Doubts::default(),
             parts: Vec::new(),
             answers: HashMap::new(),
@@ -121,6 +127,10 @@ impl Context {
                 Err(_) if context.doubts.learn(db).await? => continue,
                 // A shape can bind more values than the rules as written, and so too many.
                 Err(_) if context.planner.withdraw() => continue,
+                Err(_) if context.was_unsendable && !context.binds_once => {
+                    context.binds_once = true;
+                    continue;
+                }
                 made => made?,
             };
             if !context.planner.learn(db).await? {
@@ -163,8 +173,14 @@ impl Context {
     pub(crate) fn finish(&mut self, select: SelectStatement) -> Result<Statement> {
         let lists = self.planner.lists.needed_by(&select, self.backend)?;
         let tables = lists.into_iter().chain(self.planner.sets.drain(..));
-        let statement = db::sendable(&with_tables(select, tables), self.backend)?;
-        self.doubts.refuse_commented_out(statement)
+        let statement = db::sendable(&with_tables(select, tables), self.backend);
+        self.was_unsendable = statement.is_err();
+        self.doubts.refuse_commented_out(statement?)
+    }
+
+    /// Puts a query in the statement's `WITH` clause, and returns one for its rows.
+    pub(super) fn share(&mut self, rows: SelectStatement) -> SelectStatement {
+        self.planner.lists.add(rows)
     }
 
     /// The permitted rows. Hooks must have been loaded.

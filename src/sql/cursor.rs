@@ -61,7 +61,7 @@ impl Draft {
         }
         self.make_order_total();
         self.add_order();
-        let repeats_rows = self.order_by_joined(shown);
+        self.order_by_joined(shown);
         let table = self.table.clone();
         // Passing over the row that stands for several would bring up another of them. Such a
         // list has only a count of the rows that were passed.
@@ -90,7 +90,7 @@ impl Draft {
         let has_key = told.len() == self.sorts.len();
         let keyset = Keyset {
             has_key,
-            identifies: has_key && !repeats_rows,
+            identifies: has_key && !self.repeats_rows(),
             after: after.cloned(),
             told,
         };
@@ -173,6 +173,13 @@ impl Keyset {
         if self.identifies || self.told.is_empty() {
             return draft.finish(context);
         }
+        // A joined column may have the name of another, which MySQL refuses in a derived table.
+        let mut unnamed = 0..;
+        draft.select.exprs_mut_for_each(|item| {
+            if matches!(item.expr, Expr::Column(_)) && item.alias.is_none() {
+                item.alias = unnamed.next().map(|at| private("item", at).into());
+            }
+        });
         let (mut page, mut ties) = (SelectStatement::new(), WindowStatement::new());
         for (at, mut term) in std::mem::take(&mut draft.order).into_iter().enumerate() {
             let name = private("term", at);

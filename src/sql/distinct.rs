@@ -10,12 +10,12 @@ use sea_orm::{
 };
 
 use super::{
-    Context, Output, Projection, Query,
-    calls::Calls,
+    Context, Output, Projection, Query, Test,
     clauses::{Clauses, set_slice},
     draft::Draft,
     merging::Merging,
     private,
+    reader::Calls,
 };
 use crate::error::{Error, Result};
 
@@ -26,6 +26,11 @@ impl Draft {
     pub(super) fn drop_distinct(&mut self) {
         self.select.distinct_on(Vec::<ColumnRef>::new());
         self.merging = Merging::None;
+    }
+
+    /// Whether `DISTINCT` is in the statement, and applies to the rows of its tables.
+    pub(super) fn is_still_distinct(&self) -> bool {
+        self.merging != Merging::None && self.words.is_distinct() && !self.words.merges_rows()
     }
 
     /// Whether a row of the result is the first of several that differ in what they sort by.
@@ -51,8 +56,9 @@ impl Draft {
                 || alike.iter().any(|it| Calls::of(it, self.backend).distinct))
         {
             return Err(Error::wiring(
-                "DISTINCT in a raw fragment or beside a named window would compare the hidden \
-                 cells of a partial model; call `distinct()` on a plain query, or use `into_model`",
+                "DISTINCT in a raw fragment, or beside a raw clause or a named window, would compare \
+                 the hidden cells of a partial model; call `distinct()` on a plain query, or use \
+                 `into_model`",
             ));
         }
         if self.merging != Merging::Distinct {
@@ -72,6 +78,10 @@ impl Draft {
                 alike.extend::<Vec<Expr>>(apart.collect());
             }
             alike.push((column.select_as)(shown));
+            // A NULL is sent, and a hidden cell is not.
+            if let test @ (Test::Sql(_) | Test::Any(_)) = self.masked.shows(at) {
+                alike.push(test.into_flag());
+            }
         }
         let answers = 0..query.capabilities.len();
         alike.extend(answers.map(|at| Expr::col((table.iden(), private("can", at)))));

@@ -36,6 +36,8 @@ pub(super) struct Draft {
     pub(super) clauses: Clauses,
     pub(super) merging: Merging,
     pub(super) presort: Presort,
+    /// As [`Context::binds_once`].
+    pub(super) binds_once: bool,
     pub(super) masked: MaskedTable,
     pub(super) table: Arc<Table>,
     pub(super) backend: DbBackend,
@@ -125,6 +127,7 @@ impl Draft {
             clauses,
             merging: Merging::None,
             presort: Presort::None,
+            binds_once: context.binds_once,
             table,
             backend,
             sorts: Vec::new(),

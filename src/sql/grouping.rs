@@ -3,14 +3,13 @@
 
 use sea_orm::{
     DbBackend,
-    sea_query::{ColumnName, ColumnRef, ColumnType, Expr, ExprTrait, SelectExpr},
+    sea_query::{ColumnName, ColumnRef, ColumnType, Expr, ExprTrait, SelectExpr, SelectStatement},
 };
 
 use super::{
-    calls::Calls,
     clauses::sorted_by,
     draft::{Draft, mentioned},
-    reader::Words,
+    reader::{Calls, Words},
 };
 use crate::{
     error::Result,
@@ -22,7 +21,7 @@ pub(super) fn position(at: usize) -> Expr {
     Expr::Constant((at as u64 + 1).into())
 }
 
-fn is_column(expr: &Expr, alias: &str, column: &str) -> bool {
+pub(super) fn is_column(expr: &Expr, alias: &str, column: &str) -> bool {
     match expr {
         Expr::Column(ColumnRef::Column(ColumnName(of, name))) => {
             name.inner() == column && of.as_ref().is_none_or(|it| it.1.inner() == alias)
@@ -53,7 +52,7 @@ impl Draft {
 
     /// Runs once the joins are known.
     pub(super) fn complete_groups(&mut self) -> Result<()> {
-        if self.clauses.groups.is_empty() || self.backend == DbBackend::Sqlite {
+        if self.backend == DbBackend::Sqlite || !self.takes_more_groups()? {
             return Ok(());
         }
         let is_keyed = |alias, table| self.is_grouped_by_key(alias, table);
@@ -81,6 +80,29 @@ impl Draft {
         Ok(())
     }
 
+    /// Whether there is a `GROUP BY`, and its last item ends it with no `WITH ROLLUP` or raw clause.
+    fn takes_more_groups(&self) -> Result<bool> {
+        let Some(last) = self.clauses.groups.last() else {
+            return Ok(false);
+        };
+        let words = Words::of_expr(last.clone(), self.backend)?;
+        let rolls_up = self.backend == DbBackend::MySql && words.has_clause(&["rollup"]);
+        Ok(!rolls_up && words.late_clauses() == 0)
+    }
+
+    /// What is computed from the groups outside the select list.
+    fn items_beyond_list(&self) -> Vec<SelectExpr> {
+        let (clauses, mut select, mut items) = (&self.clauses, SelectStatement::new(), Vec::new());
+        select.exprs(clauses.order.iter().filter_map(sorted_by));
+        select.exprs(clauses.having.clone().map(Expr::from));
+        select.columns(clauses.distinct_on.iter().cloned());
+        if let Some(window) = &clauses.window {
+            select.expr_window(Expr::cust("rank()"), window.clone());
+        }
+        select.exprs_mut_for_each(|item| items.push(item.clone()));
+        items
+    }
+
     fn group_by_used_columns(&mut self, alias: &str, table: &Table) -> Result<()> {
         let (backend, mut groups) = (self.backend, Vec::new());
         let cell = |column: &Column| Expr::col((alias.to_owned(), column.iden()));
@@ -95,35 +117,33 @@ impl Draft {
                 && (is_json(column) || matches!(column.sql_type, ColumnType::Custom(_)))
         };
         let mut list = self.list();
-        for (at, SelectExpr { expr, alias, .. }) in list.iter_mut().enumerate() {
-            let is_it = |column: &&Column| *expr == (column.select_as)(cell(column));
+        for (at, item) in list.iter_mut().enumerate() {
+            let is_it = |column: &&Column| item.expr == (column.select_as)(cell(column));
             if let Some(column) = table.columns.iter().find(is_it) {
                 if is_awkward(column) && is_json(column) {
-                    *expr = expr.clone().cast_as("jsonb");
-                    alias.get_or_insert_with(|| column.iden());
+                    item.expr = item.expr.clone().cast_as("jsonb");
+                    item.alias.get_or_insert_with(|| column.iden());
                 }
                 groups.push(position(at));
                 continue;
             }
-            let words = Words::of_expr(expr.clone(), backend)?;
+            let (words, calls) = (
+                Words::of_item(item, backend)?,
+                Calls::of_item(item, backend),
+            );
             let (awkward, plain): (Vec<_>, Vec<_>) = read_by(&words).partition(|it| is_awkward(it));
             groups.extend(plain.into_iter().map(cell));
-            match awkward.is_empty() || Calls::of(expr, backend).aggregate {
+            match awkward.is_empty() || calls.aggregate {
                 true => {}
-                false if words.selects_all() => groups.extend(awkward.into_iter().map(cell)),
+                false if words.selects_all() || calls.over => {
+                    groups.extend(awkward.into_iter().map(cell))
+                }
                 false => groups.push(position(at)),
             }
         }
-        let having = self.clauses.having.clone().map(Expr::from);
-        for expr in self
-            .clauses
-            .order
-            .iter()
-            .filter_map(sorted_by)
-            .chain(having)
-        {
-            let has_aggregate = Calls::of(&expr, backend).aggregate;
-            let read = read_by(&Words::of_expr(expr, backend)?);
+        for item in self.items_beyond_list() {
+            let has_aggregate = Calls::of_item(&item, backend).aggregate;
+            let read = read_by(&Words::of_item(&item, backend)?);
             groups.extend(
                 read.filter(|it| !(has_aggregate && is_awkward(it)))
                     .map(cell),

@@ -146,12 +146,18 @@ impl Draft {
                 Purpose::Origin => JoinType::InnerJoin,
             };
             let mut chain = self.chain(query, at, link, Some(join), context)?;
-            let Some(last) = chain.pop() else { continue };
+            let Some(mut last) = chain.pop() else {
+                continue;
+            };
             if let Some((junction, on)) = chain.pop() {
                 // A row of the junction that leads to no permitted row must not show as a row of
                 // NULLs, on either side.
                 match join {
                     JoinType::LeftJoin | JoinType::FullOuterJoin => {
+                        if let (TableRef::SubQuery(rows, _), true) = (&mut last.0, self.binds_once)
+                        {
+                            **rows = context.share(rows.take());
+                        }
                         let mut onward = correlated(vec![last.clone()]);
                         let leads_on = Expr::exists(onward.expr(Expr::Constant(1.into())).take());
                         let on = Condition::all().add(on).add(leads_on);
@@ -345,8 +351,10 @@ fn view(
             hidden_keys.push(column.name.clone());
         }
     }
-    let is_presorted = presort.covers(&draft.masked);
-    if is_presorted || draft.order_chooses_rows() {
+    // No order can follow a raw clause. Such a draft has sorted its table by itself.
+    let takes_order = !draft.has_raw_clause();
+    let is_presorted = takes_order && presort.covers(&draft.masked);
+    if is_presorted || takes_order && draft.order_chooses_rows() {
         draft.make_order_total();
         draft.add_order();
     }

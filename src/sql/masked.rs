@@ -207,11 +207,22 @@ impl MaskedTable {
         }
     }
 
-    fn mask(&self, column: usize, backend: DbBackend) -> Expr {
+    /// The rows that show all of the column. Only a statement that has the [`Self::flags`] can ask.
+    pub(super) fn shows(&self, column: usize) -> Test {
+        if self.visibility.everywhere(column) {
+            return Test::Always;
+        }
         let flags = self.visibility.flags_showing(column);
         let flags = flags.map(|at| self.qualified(flag(at)));
-        let shown = Test::any(flags.map(|flag| Test::Sql(flag.eq(Expr::Constant(1.into())))));
-        null_unless(shown, self.qualified(self.raw_name(column)), backend)
+        Test::any(flags.map(|flag| Test::Sql(flag.eq(Expr::Constant(1.into())))))
+    }
+
+    fn mask(&self, column: usize, backend: DbBackend) -> Expr {
+        null_unless(
+            self.shows(column),
+            self.qualified(self.raw_name(column)),
+            backend,
+        )
     }
 
     fn qualified(&self, name: DynIden) -> Expr {

@@ -7,25 +7,18 @@
 
 use sea_orm::{
     DbBackend, JoinType, Order,
-    sea_query::{
-        ArrayType, Asterisk, BinOper, ColumnName, ColumnRef, ColumnType, Expr, SelectExpr,
-        SelectStatement,
-    },
+    sea_query::{Asterisk, BinOper, ColumnName, ColumnRef, Expr, SelectExpr, SelectStatement},
 };
 
 use super::{
     Query, Test,
-    calls::Calls,
     clauses::sorted_by,
-    draft::{Draft, column_of, mentioned},
+    draft::Draft,
     masked::MaskedTable,
     read::MOST_ROWS,
-    reader::Words,
+    reader::{Calls, Usage},
 };
-use crate::{
-    error::Result,
-    policy::{Column, Table},
-};
+use crate::{error::Result, policy::Table};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Merging {
@@ -37,7 +30,7 @@ pub(super) enum Merging {
     Groups,
     /// One row of aggregates.
     All,
-    /// It is not known what an `ORDER BY` could name.
+    /// It is not known what an `ORDER BY` could name, or where it could stand.
     Unknown,
 }
 
@@ -56,112 +49,117 @@ impl Presort {
     }
 }
 
+/// What the expressions of the caller's statement do, clause by clause.
+pub(super) struct Parts {
+    /// Whether the statement also selects columns of its table, to be picked.
+    pub(super) is_picked: bool,
+    pub(super) list: Vec<Calls>,
+    pub(super) having: Option<Calls>,
+    pub(super) order: Vec<Calls>,
+}
+
+impl Parts {
+    fn any(&self, test: impl Fn(&Calls) -> bool) -> bool {
+        self.list
+            .iter()
+            .chain(&self.having)
+            .chain(&self.order)
+            .any(test)
+    }
+
+    /// Whether it has an aggregate that merges the statement's rows.
+    pub(super) fn sums_up(&self) -> bool {
+        self.any(|it| it.aggregate)
+    }
+}
+
 impl Draft {
     /// `list` is what the database computes: all of the caller's list, unless rows are picked.
     pub(super) fn find_merging(&mut self, query: &Query, list: &[SelectExpr]) -> Result<()> {
-        let calls = list.iter().map(|item| {
-            let mut calls = Calls::of(&item.expr, self.backend);
-            calls.over |= item.window.is_some();
-            calls
-        });
-        let calls: Vec<_> = calls.collect();
-        let (clauses, is_picked) = (&self.clauses, list.len() < self.clauses.width);
-        self.masked.meets_open_json =
-            !clauses.joins.is_empty() || calls.iter().any(|it| it.has_subquery);
-        let has_column = list.iter().any(|it| matches!(it.expr, Expr::Column(_)));
-        // The others let an `ORDER BY` pass beside an aggregate.
-        let may_sum_up = self.backend == DbBackend::Postgres
-            && !(is_picked || has_column || !self.sorts.is_empty())
-            && calls.iter().any(|it| it.unknown && !it.over);
-        let is_opaque = clauses.has_union
-            // sea-query writes WINDOW after ORDER BY, where no database takes it.
-            || clauses.has_window
-            || calls.iter().any(|it| it.distinct)
-            || clauses.is_distinct && self.words.selects_all();
-        self.merging = match () {
-            () if is_opaque => Merging::Unknown,
-            () if clauses.is_distinct => Merging::Distinct,
-            () if !clauses.groups.is_empty() => Merging::Groups,
-            () if clauses.having.is_some() => Merging::All,
-            () if self.words.merges_rows() => Merging::Unknown,
-            () if !is_picked && calls.iter().any(|it| it.sums_up()) => Merging::All,
-            () if may_sum_up => Merging::Unknown,
-            () => Merging::None,
+        let (clauses, backend) = (&self.clauses, self.backend);
+        let of = |expr: Expr| Calls::of(&expr, backend);
+        let parts = Parts {
+            is_picked: list.len() < clauses.width,
+            list: list.iter().map(|it| Calls::of_item(it, backend)).collect(),
+            having: clauses.having.clone().map(|it| of(it.into())),
+            order: clauses.order.iter().filter_map(sorted_by).map(of).collect(),
         };
-        let mut items = list.iter().zip(&calls);
+        self.masked.meets_open_json =
+            !clauses.joins.is_empty() || parts.list.iter().any(|it| it.has_subquery);
+        let may_sum_up = parts.any(|it| it.unknown) && !self.has_single_rows(list, &parts);
+        self.merging = self.merging_of(&parts, may_sum_up);
+        // The others take an aggregate even beside a plain column.
+        let may_merge = may_sum_up || self.backend != DbBackend::Postgres && parts.sums_up();
         self.presort = match self.merging {
             Merging::Unknown => Presort::All,
-            _ if calls.iter().any(|it| it.collector || it.over) => Presort::All,
-            Merging::None => Presort::None,
-            _ if is_picked => Presort::None,
-            // MySQL finds a masked column for HAVING only in a table that it has copied.
-            _ if self.backend == DbBackend::MySql && self.has_column_in_having() => Presort::Hiding,
-            _ if self.has_unsteady_aggregate(query, list)? => Presort::Hiding,
-            _ if items.all(|(item, it)| it.aggregate || self.is_alike(item)) => Presort::None,
-            _ => Presort::Hiding,
+            _ if parts.any(|it| it.collector || it.over) => Presort::All,
+            Merging::None if !may_merge => Presort::None,
+            _ if self.needs_copy(&parts) || !self.is_steady(query, list, &parts)? => {
+                Presort::Hiding
+            }
+            _ => Presort::None,
         };
         Ok(())
     }
 
-    /// Whether an aggregate may depend on the order of its rows: `MIN` is the first of `Bob` and
-    /// `bob`, and a `SUM` of floating-point numbers rounds as it goes.
-    fn has_unsteady_aggregate(&self, query: &Query, list: &[SelectExpr]) -> Result<bool> {
-        let mut tables = vec![(self.table.name.as_str(), &*self.table)];
-        for (purpose, link) in &query.links {
-            let table = &**link.other.decision.table()?;
-            tables.extend(purpose.alias().map(|alias| (alias.as_str(), table)));
+    /// `may_sum_up` says that a function which is not built in could be an aggregate.
+    fn merging_of(&self, parts: &Parts, may_sum_up: bool) -> Merging {
+        let (clauses, is_postgres) = (&self.clauses, self.backend == DbBackend::Postgres);
+        match () {
+            () if self.takes_no_order(parts) => Merging::Unknown,
+            () if clauses.is_distinct => Merging::Distinct,
+            () if !clauses.groups.is_empty() => Merging::Groups,
+            () if clauses.having.is_some() => Merging::All,
+            () if self.words.merges_rows() => Merging::Unknown,
+            () if parts.is_picked => Merging::None,
+            () if parts.any(|it| it.aggregate && !it.unknown) => Merging::All,
+            // The others let an `ORDER BY` pass beside an aggregate.
+            () if may_sum_up && is_postgres => Merging::Unknown,
+            () => Merging::None,
         }
-        let items = list.iter().map(|it| it.expr.clone());
-        let order = self.clauses.order.iter().filter_map(sorted_by);
-        let having = self.clauses.having.clone().map(Expr::from);
-        for expr in items.chain(order).chain(having) {
-            let calls = Calls::of(&expr, self.backend);
-            if !calls.chooses && !calls.adds {
-                continue;
-            }
-            // The types of other tables' columns and of unknown functions are not known.
-            let is_opaque = calls.unknown || calls.has_subquery || !self.clauses.joins.is_empty();
-            let words = Words::of_expr(expr, self.backend)?;
-            let mut read = tables.iter().flat_map(|&(alias, table)| {
-                let columns = mentioned(table, alias, &[&words]).into_iter();
-                columns.filter_map(|at| table.columns.get(at))
-            });
-            let is_unsteady = |column| {
-                calls.chooses && has_equal_spellings(column, self.backend)
-                    || calls.adds && may_be_float(column, self.backend)
-            };
-            if is_opaque || calls.adds && calls.makes_floats || read.any(is_unsteady) {
-                return Ok(true);
-            }
-        }
-        Ok(false)
     }
 
-    fn has_column_in_having(&self) -> bool {
-        let mut pending = Vec::from_iter(self.clauses.having.clone().map(Expr::from));
-        while let Some(expr) = pending.pop() {
-            match expr {
-                Expr::Binary(left, _, right) => pending.extend([*left, *right]),
-                Expr::Value(_) | Expr::Constant(_) => {}
-                Expr::FunctionCall(_) if Calls::of(&expr, self.backend).aggregate => {}
-                _ => return true,
-            }
-        }
-        false
+    /// Whether the statement is written so that it cannot well be one row of aggregates.
+    fn has_single_rows(&self, list: &[SelectExpr], parts: &Parts) -> bool {
+        let mut order = self.clauses.order.iter().filter_map(sorted_by);
+        parts.is_picked
+            || self.clauses.lock.is_some()
+            || !self.sorts.is_empty()
+            || list.iter().any(|it| matches!(it.expr, Expr::Column(_)))
+            // Without its table, a name could be that of an item.
+            || order.any(|it| matches!(it, Expr::Column(ColumnRef::Column(ColumnName(Some(_), _)))))
     }
 
-    /// Whether all the rows that are merged into one surely have the same value here.
-    fn is_alike(&self, item: &SelectExpr) -> bool {
-        let is_postgres = self.backend == DbBackend::Postgres;
-        let column = column_of(&self.table, &item.expr).and_then(|at| self.table.columns.get(at));
-        let Some(column) = column else {
-            // PostgreSQL selects nothing that is not grouped, and its text compares exactly.
-            return is_postgres;
-        };
-        let is_compared =
-            self.merging == Merging::Distinct || self.is_grouped_by(&self.table.name, &column.name);
-        self.is_grouped_by_key(&self.table.name, &self.table)
-            || is_compared && !has_equal_spellings(column, self.backend)
+    /// Whether the `ORDER BY` that breaks ties cannot be written.
+    fn takes_no_order(&self, parts: &Parts) -> bool {
+        let clauses = &self.clauses;
+        let mut list = parts.list.iter();
+        // The order repeats the items of the list where a table is joined whose key is not known.
+        let repeats_items = !clauses.joins.is_empty() && !clauses.is_distinct;
+        clauses.has_union
+            // sea-query writes WINDOW after ORDER BY, where no database takes it.
+            || clauses.window.is_some()
+            || self.has_raw_clause()
+            || clauses.is_distinct && self.words.selects_all()
+            || list.any(|it| it.distinct || it.width == 0 || it.binds && repeats_items && self.binds_once)
+            || !clauses.groups.iter().all(|it| self.can_order_by(it))
+    }
+
+    /// Whether a raw fragment goes on into a clause of its own, as in `a = 1 LIMIT 2`.
+    pub(super) fn has_raw_clause(&self) -> bool {
+        self.words.late_clauses() > self.clauses.late_ones()
+    }
+
+    /// MySQL finds a masked column for HAVING only in a table that it has copied.
+    fn needs_copy(&self, parts: &Parts) -> bool {
+        let mut named = parts.having.iter().flat_map(|it| &it.mentions);
+        self.backend == DbBackend::MySql && named.any(|it| it.usage == Usage::Bare)
+    }
+
+    /// Whether the number of rows rests on values that could follow the order of a table.
+    pub(super) fn counts_by_values(&self) -> bool {
+        let has_two_steps = self.words.merges_rows() || self.presort == Presort::All;
+        self.words.has_clause(&["having"]) || self.words.is_distinct() && has_two_steps
     }
 
     /// What the caller's filter asks of this table alone. Only PostgreSQL would apply it before
@@ -169,7 +167,10 @@ impl Draft {
     pub(super) fn own_filter(&self) -> Test {
         let mut joins = self.clauses.joins.iter().map(|it| it.join);
         let adds_rows = |join| matches!(join, JoinType::RightJoin | JoinType::FullOuterJoin);
-        if joins.any(adds_rows) || self.joined.iter().any(|it| adds_rows(it.join)) {
+        if self.binds_once
+            || joins.any(adds_rows)
+            || self.joined.iter().any(|it| adds_rows(it.join))
+        {
             return Test::Always;
         }
         let (mut own, mut pending) = (Vec::new(), Vec::new());
@@ -182,26 +183,6 @@ impl Draft {
             }
         }
         Test::all(own)
-    }
-}
-
-/// Whether two values can differ and yet be equal to the database.
-fn has_equal_spellings(column: &Column, backend: DbBackend) -> bool {
-    match (&column.sql_type, &column.value_type) {
-        (ColumnType::Enum { .. }, _) => false,
-        (ColumnType::Custom(_), _) => true,
-        (_, ArrayType::Float | ArrayType::Double | ArrayType::Decimal | ArrayType::Json) => true,
-        (_, ArrayType::String | ArrayType::Char) => backend != DbBackend::Postgres,
-        _ => false,
-    }
-}
-
-fn may_be_float(column: &Column, backend: DbBackend) -> bool {
-    match (&column.sql_type, &column.value_type) {
-        (ColumnType::Custom(_), _) => true,
-        (_, ArrayType::Float | ArrayType::Double | ArrayType::Json) => true,
-        (ColumnType::Decimal(_) | ColumnType::Money(_), _) => backend == DbBackend::Sqlite,
-        _ => false,
     }
 }
 

@@ -5,7 +5,6 @@
 //! A [`Picker`] then turns the flags of each row into that row's masks.
 
 mod attributes;
-mod calls;
 mod clauses;
 mod client;
 mod collation;
@@ -38,6 +37,7 @@ mod reach;
 mod read;
 pub(crate) mod reader;
 mod rows;
+mod steady;
 mod stored;
 mod test;
 mod ties;

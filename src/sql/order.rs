@@ -10,7 +10,6 @@ use sea_orm::{
 use super::{
     clauses::{direction, sorted_by},
     draft::{Draft, column_of},
-    merging::Merging,
 };
 use crate::policy::Column;
 
@@ -148,7 +147,7 @@ impl Draft {
                     .drain(..)
                     .for_each(|it| self.order_by(Term::ascending(it)));
             }
-            if self.merging == Merging::Distinct {
+            if self.is_still_distinct() {
                 // DISTINCT can sort only by what is selected.
                 self.select
                     .expr_as(term.value.clone(), super::private("order", sort.column));

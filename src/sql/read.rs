@@ -225,7 +225,9 @@ impl Query {
             draft.hide_keys()?;
         }
         draft.select.clear_order_by();
-        draft.presort = Presort::None;
+        if !draft.counts_by_values() {
+            draft.presort = Presort::None;
+        }
         // PostgreSQL locks no rows beside an aggregate.
         let is_selective = !is_whole_row
             || is_distinct

@@ -5,16 +5,16 @@
 
 use sea_orm::{
     DbBackend, Order,
-    sea_query::{Expr, ExprTrait, Func, SelectExpr, Token, Tokenizer},
+    sea_query::{Expr, ExprTrait, Func, SelectExpr},
 };
 
 use super::{
     clauses::direction,
-    db,
     draft::{Draft, column_of},
     grouping::position,
-    merging::{Merging, Presort},
+    merging::Merging,
     order::Term,
+    reader::Calls,
 };
 
 impl Draft {
@@ -33,11 +33,10 @@ impl Draft {
             Merging::Groups | Merging::All | Merging::Unknown => self.add_order(),
         }
         if self.merging == Merging::Groups {
-            for group in self.clauses.groups.clone() {
-                match self.order_of_group(group) {
-                    Some(value) => self.order_by(Term::ascending(value)),
-                    None => self.presort = Presort::All,
-                }
+            // The columns of DISTINCT ON have to come before any other.
+            let leading = self.clauses.distinct_on.clone().into_iter().map(Expr::col);
+            for group in leading.chain(self.clauses.groups.clone()) {
+                self.order_by(Term::ascending(self.order_of_group(group)));
             }
         }
     }
@@ -62,9 +61,13 @@ impl Draft {
         self.order_by_joined(shown);
     }
 
-    /// Orders the rows that a join makes of one, where these items may differ among them. Says
-    /// whether there can be such rows.
-    pub(super) fn order_by_joined(&mut self, shown: &[SelectExpr]) -> bool {
+    /// Whether a join can make several rows of one.
+    pub(super) fn repeats_rows(&self) -> bool {
+        !self.clauses.joins.is_empty() || self.joined.iter().any(|it| !it.is_single)
+    }
+
+    /// Orders the rows that a join makes of one, where these items may differ among them.
+    pub(super) fn order_by_joined(&mut self, shown: &[SelectExpr]) {
         let table = self.table.clone();
         let foreign = shown
             .iter()
@@ -83,11 +86,9 @@ impl Draft {
             // The keys of the tables that the caller joins are not known.
             values.extend(foreign.into_iter().filter_map(|it| self.sortable(it)));
         }
-        let repeats_rows = !values.is_empty();
         for value in values {
             self.order_by(Term::ascending(value));
         }
-        repeats_rows
     }
 
     /// An item of any type as something to sort by. `None` if it may be more than one expression.
@@ -108,41 +109,45 @@ impl Draft {
         })
     }
 
-    /// `None` for what only `GROUP BY` takes.
-    fn order_of_group(&self, group: Expr) -> Option<Expr> {
-        const SETS: [&str; 5] = ["rollup", "cube", "sets", "asc", "desc"];
-        let written = db::render_each([&group].into_iter(), self.backend)?;
-        let is_set = |token: Token| {
-            SETS.iter()
-                .any(|it| token.as_str().eq_ignore_ascii_case(it))
-        };
-        if Tokenizer::new(&written.sql).iter().any(is_set) || matches!(group, Expr::Tuple(_)) {
-            return None;
-        }
+    /// Whether `ORDER BY` takes this item of `GROUP BY`.
+    pub(super) fn can_order_by(&self, group: &Expr) -> bool {
+        let calls = Calls::of(group, self.backend);
+        let is_special = calls.groups_only || calls.distinct || matches!(group, Expr::Tuple(_));
+        !is_special && (!calls.binds || calls.width == 1 && !self.binds_once)
+    }
+
+    fn order_of_group(&self, group: Expr) -> Expr {
         // Bound a second time, a value would make it another expression than the one grouped by.
-        let binds = written.values.is_some_and(|it| !it.0.is_empty());
-        Some(match self.backend {
+        let binds = Calls::of(&group, self.backend).binds;
+        match self.backend {
             DbBackend::Postgres if binds => Func::min(group.cast_as("text")).into(),
             DbBackend::MySql if binds => Func::min(group).into(),
             _ => group,
-        })
+        }
     }
 
     /// `DISTINCT` can sort only by what it selects. To sort by more it becomes `GROUP BY`, and each
     /// row takes the place of the first that it stands for.
     fn order_distinct_values(&mut self, list: &[SelectExpr]) {
+        let calls = Vec::from_iter(list.iter().map(|it| Calls::of_item(it, self.backend)));
+        let items = (0..calls.iter().map(|it| it.width).sum()).map(position);
         let sorts = self.sorts.clone().into_iter();
         let mut terms: Vec<_> = sorts.filter_map(|it| self.term(it)).collect();
         let is_selected = |term: &Term| list.iter().any(|it| it.expr == term.value);
-        if !terms.iter().all(is_selected) && self.clauses.groups.is_empty() {
-            self.drop_distinct();
-            self.select.add_group_by((0..list.len()).map(position));
+        if !terms.iter().all(is_selected) && !self.words.merges_rows() {
+            if calls.iter().any(|it| it.aggregate || it.over) {
+                // Neither can be grouped by, so this selects the sorts.
+                self.add_order();
+                terms.clear();
+            } else {
+                self.drop_distinct();
+                self.select.add_group_by(items.clone());
+            }
             for term in terms.iter_mut().filter(|it| !is_selected(it)) {
                 term.value = first_of(term, self.backend);
             }
         }
-        let items = (0..list.len()).map(|at| Term::ascending(position(at)));
-        for term in terms.into_iter().chain(items) {
+        for term in terms.into_iter().chain(items.map(Term::ascending)) {
             self.order_by(term);
         }
     }

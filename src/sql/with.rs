@@ -8,7 +8,7 @@ use sea_orm::{
 use super::{db, private};
 use crate::error::Result;
 
-/// The ids that hooks listed, each list bound once however many tests read it.
+/// Rows that are bound once however often they are read, such as the ids that hooks listed.
 #[derive(Default)]
 pub(super) struct Lists(Vec<CommonTableExpression>);
 
@@ -36,10 +36,22 @@ impl Lists {
         if backend != DbBackend::MySql || self.0.is_empty() {
             return Ok(self.0.clone());
         }
-        let sql = db::render(select, backend)?.sql;
-        let lists = self.0.iter().enumerate();
-        let read = lists.filter(|&(at, _)| sql.contains(&format!("`{}`", name(at))));
-        Ok(read.map(|(_, list)| list.clone()).collect())
+        let (mut sql, mut needed) = (db::render(select, backend)?.sql, Vec::new());
+        for (at, list) in self.0.iter().enumerate().rev() {
+            if !sql.contains(&format!("`{}`", name(at))) {
+                continue;
+            }
+            // It can read those before it.
+            if at > 0 {
+                sql += &db::render(
+                    &with_tables(SelectStatement::new(), [list.clone()]),
+                    backend,
+                )?
+                .sql;
+            }
+            needed.insert(0, list.clone());
+        }
+        Ok(needed)
     }
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use sea_orm::{
     DbBackend, Value,
-    sea_query::{Expr, SelectStatement},
+    sea_query::{Expr, SelectExpr, SelectStatement},
 };
 
 use super::{
@@ -61,6 +61,15 @@ impl Words {
 
     pub(in crate::sql) fn of_expr(expr: Expr, backend: DbBackend) -> Result<Self> {
         Self::of(SelectStatement::new().expr(expr), backend)
+    }
+
+    /// An item of a select list with its window, and without its name.
+    pub(in crate::sql) fn of_item(item: &SelectExpr, backend: DbBackend) -> Result<Self> {
+        let unnamed = SelectExpr {
+            alias: None,
+            ..item.clone()
+        };
+        Self::of(SelectStatement::new().expr(unnamed), backend)
     }
 
     pub(super) fn references(&self) -> impl Iterator<Item = &Reference> {

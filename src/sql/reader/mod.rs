@@ -4,9 +4,10 @@
 //! text is what gets read. The `lexer` splits it, `grammar` parses it, and `walk` collects its
 //! `names`. What does not parse gets the `loose` reading, in which doubt counts as use.
 //!
-//! `fragment`, `guard` and `outline` put a caller's query to the reading, and `rule` a rule.
+//! `fragment`, `guard`, `outline` and `calls` put a caller's query to the reading, and `rule` a rule.
 
 mod builtin;
+mod calls;
 mod doubts;
 mod fragment;
 mod grammar;
@@ -23,6 +24,7 @@ mod tests;
 mod token;
 mod walk;
 
+pub(super) use calls::{Calls, Mention, Usage};
 pub(super) use doubts::Doubts;
 pub(super) use fragment::Words;
 pub(crate) use guard::Unscoped;

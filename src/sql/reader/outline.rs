@@ -17,18 +17,47 @@ const AFTER_SORT: &[&str] = &[
     "", ",", "asc", "desc", "using", "collate", "nulls", "limit", "offset", "fetch", "for", "lock",
 ];
 
+/// Some of these words can also name a column, so the next token decides.
+fn starts_late_clause(place: Place) -> bool {
+    let (word, next) = (place.token(), place.near(1));
+    word.is_any(&["having", "limit"])
+        || word.is_any(&["group", "order"]) && next.is("by")
+        || word.is("window") && place.near(2).is("as")
+        || word.is("offset") && (next.is_value() || next.is("("))
+        || word.is("fetch") && next.is_any(&["first", "next"])
+        || word.is("for") && next.is_any(&["update", "share", "no", "key"])
+        || word.is("lock") && next.is("in") && place.near(2).is("share")
+}
+
 impl Words {
     fn places(&self) -> impl Iterator<Item = Place<'_>> + Clone {
         Place::all(&self.reading.tokens)
     }
 
+    fn outermost(&self) -> impl Iterator<Item = Place<'_>> {
+        let tokens = &self.reading.tokens;
+        self.reading
+            .outermost
+            .iter()
+            .map(|&at| Place { tokens, at })
+    }
+
     /// Where one of these keywords stands outside all parentheses.
     fn clause(&self, keywords: &[&str]) -> Option<Place<'_>> {
-        let mut outermost = self.reading.outermost.iter().map(|&at| Place {
-            tokens: &self.reading.tokens,
-            at,
-        });
-        outermost.find(|it| it.token().is_any(keywords))
+        self.outermost().find(|it| it.token().is_any(keywords))
+    }
+
+    /// How many clauses follow the place of WHERE.
+    pub(in crate::sql) fn late_clauses(&self) -> usize {
+        self.outermost()
+            .filter(|it| starts_late_clause(*it))
+            .count()
+    }
+
+    /// Whether it is `SELECT DISTINCT`, be the keyword in a raw fragment.
+    pub(in crate::sql) fn is_distinct(&self) -> bool {
+        let distinct = self.clause(&["distinct"]);
+        distinct.is_some_and(|it| it.near(-1).is("select") && !it.near(1).is("on"))
     }
 
     pub(in crate::sql) fn has_clause(&self, keywords: &[&str]) -> bool {

@@ -117,6 +117,28 @@ impl<'a> Place<'a> {
         let length = rest.iter().take_while(|it| it.depth > depth).count();
         &rest[..length]
     }
+
+    /// The place after the parenthesis that opens here has closed.
+    pub(super) fn past_parenthesis(self) -> Self {
+        self.ahead(self.inside().len() + 2)
+    }
+
+    pub(super) fn opens_subquery(self) -> bool {
+        self.token().is("(") && self.near(1).is_any(&["select", "with", "values", "table"])
+    }
+}
+
+/// The items of a list, split at the commas that are in no further parentheses or brackets.
+pub(super) fn items(list: &[Token]) -> Vec<&[Token]> {
+    let Some(first) = list.first() else {
+        return Vec::new();
+    };
+    let mut brackets = 0;
+    let ends_item = |it: &Token| {
+        brackets += i64::from(it.is("[")) - i64::from(it.is("]"));
+        it.is(",") && it.depth == first.depth && brackets == 0
+    };
+    list.split(ends_item).collect()
 }
 
 /// A name as the database stores it, given as if in quotes. MySQL's stays as it is, since whether

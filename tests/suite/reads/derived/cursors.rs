@@ -13,6 +13,7 @@ use crate::{
 on_each_database!(
     ties_that_only_the_database_sees_are_each_visited,
     each_row_of_a_join_is_visited,
+    a_row_that_a_join_repeats_is_visited_each_time,
     a_keyset_page_with_a_hidden_key_can_lock,
 );
 
@@ -105,6 +106,26 @@ async fn each_row_of_a_join_is_visited(db: &Db) -> Outcome {
             follow(db, joined.clone(), "body", per_page).await?,
             ["c", "a", "b", "d"]
         );
+    }
+    Ok(())
+}
+
+async fn a_row_that_a_join_repeats_is_visited_each_time(db: &Db) -> Outcome {
+    fill(db).await;
+    if db.backend() == DbBackend::Postgres {
+        // DISTINCT cannot compare `json`.
+        db.run("ALTER TABLE staff ALTER meta TYPE jsonb").await;
+    }
+    let noted = staff().join_related(JoinType::InnerJoin, notes());
+    let tagged = staff().join(JoinType::InnerJoin, to_taggings());
+    for (joined, expected) in [
+        (noted.clone(), &[1, 2, 2, 2][..]),
+        (noted.distinct(), &[1, 2]),
+        (tagged.column(tagging::Column::Id), &[2, 2, 2, 3, 3]),
+    ] {
+        for per_page in 1..=2 {
+            assert_eq!(follow(db, joined.clone(), "id", per_page).await?, expected);
+        }
     }
     Ok(())
 }

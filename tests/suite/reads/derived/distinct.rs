@@ -11,6 +11,7 @@ use crate::{
 
 on_each_database!(
     partial_models_are_compared_without_their_hidden_cells,
+    a_shown_null_is_not_a_hidden_cell,
     partial_models_are_not_told_apart_by_flags_or_keys,
     partial_models_keep_the_parts_of_json_that_they_show,
     long_texts_that_start_alike_stay_distinct,
@@ -43,6 +44,19 @@ async fn partial_models_are_compared_without_their_hidden_cells(db: &Db) -> Outc
         );
         assert_eq!(pay.clone().count(db.conn()).await?, 2);
     }
+    Ok(())
+}
+
+async fn a_shown_null_is_not_a_hidden_cell(db: &Db) -> Outcome {
+    partial!(Mail { email: Option<String> });
+    fill(db).await;
+    db.run("UPDATE staff SET email = NULL WHERE id < 3").await;
+    let mails = staff().distinct().into_partial_model::<Mail>();
+    assert_eq!(mails.clone().count(db.conn()).await?, 2);
+    assert_eq!(
+        json(mails.all(db.conn()).await?),
+        json!([{"email": null}, {}])
+    );
     Ok(())
 }
 

@@ -1,6 +1,9 @@
 //! `GROUP BY` a key lets the query use the other columns of its table.
 
-use sea_orm::{JoinType, QueryOrder, QuerySelect, sea_query::Func};
+use sea_orm::{
+    JoinType, QueryOrder, QuerySelect,
+    sea_query::{Func, WindowStatement},
+};
 use serde_json::{Value, json};
 
 use super::{staff::Column::*, *};
@@ -13,6 +16,7 @@ on_each_database!(
     the_key_settles_the_other_columns,
     a_joined_tables_key_settles_its_columns,
     whole_rows_can_be_grouped_by_their_key,
+    the_key_settles_the_columns_of_a_window,
 );
 
 fn tagged() -> Permitted<staff::Entity> {
@@ -113,5 +117,19 @@ async fn whole_rows_can_be_grouped_by_their_key(db: &Db) -> Outcome {
         json(found),
         json!([[{"city": "A", "ssn": 1}, 0], [null, 3], [null, 2], [null, 0]])
     );
+    Ok(())
+}
+
+async fn the_key_settles_the_columns_of_a_window(db: &Db) -> Outcome {
+    fill(db).await;
+    let (mut inline, mut named) = (tagged().select_only(), tagged().select_only());
+    let (namesakes, by_name) = (Expr::cust("count(*)"), WindowStatement::partition_by(Name));
+    QuerySelect::query(&mut inline).expr_window(namesakes.clone(), by_name.clone());
+    QuerySelect::query(&mut named)
+        .expr_window_name(namesakes, "w")
+        .window("w", by_name);
+    for query in [inline, named] {
+        assert_eq!(query.into_tuple::<i64>().all(db.conn()).await?, [2; 4]);
+    }
     Ok(())
 }

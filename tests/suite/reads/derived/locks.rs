@@ -17,6 +17,7 @@ on_each_database!(
     locked_increments_add_up,
     a_lookup_locks_its_row_alone,
     workers_take_different_rows_of_a_queue,
+    a_limit_spares_the_other_rows_whatever_is_selected,
     a_join_locks_the_tables_that_it_names,
     a_page_locks_its_rows_and_a_count_all,
 );
@@ -149,6 +150,21 @@ async fn workers_take_different_rows_of_a_queue(db: &Db) -> Outcome {
         }
     }
     Ok(())
+}
+
+async fn a_limit_spares_the_other_rows_whatever_is_selected(db: &Db) {
+    if db.backend() != DbBackend::Postgres {
+        return;
+    }
+    fill(db).await;
+    db.run("CREATE FUNCTION loud(text) RETURNS text LANGUAGE sql AS 'SELECT upper($1)'")
+        .await;
+    for item in ["md5(name)", "loud(name)"] {
+        let last = staff().select_only().expr(Expr::cust(item));
+        let last = last.order_by_desc(Expr::cust("name")).limit(1);
+        let last = last.lock_exclusive().into_tuple::<String>();
+        assert_eq!(locks_of(db, async |it| last.all(it).await).await[0], [2]);
+    }
 }
 
 async fn a_join_locks_the_tables_that_it_names(db: &Db) {

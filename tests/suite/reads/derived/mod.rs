@@ -6,8 +6,10 @@ mod distinct;
 mod grouping;
 mod joins;
 mod locks;
+mod merged;
 mod order;
 mod plans;
+mod shapes;
 mod text;
 
 use rowgate::{Actor, Definition, Permitted, Policy, RelatedRows, Restriction};

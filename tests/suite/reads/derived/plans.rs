@@ -1,6 +1,6 @@
-//! On SQLite, a mask on text costs no index unless the query needs the column's collation.
+//! On SQLite, a query copies or sorts its table only where the answer needs that.
 
-use sea_orm::{ConnectionTrait, JoinType, QueryFilter, QuerySelect, Statement};
+use sea_orm::{ConnectionTrait, JoinType, QueryFilter, QueryOrder, QuerySelect, Statement};
 
 use super::{note::Column::Body, *};
 use crate::{fixture::Outcome, support::on_each_database};
@@ -8,6 +8,7 @@ use crate::{fixture::Outcome, support::on_each_database};
 on_each_database!(
     masked_text_that_is_only_selected_costs_no_index,
     masked_text_without_a_collation_costs_no_index,
+    counting_by_integers_copies_no_table,
 );
 
 /// Has the staff, and the bodies of the notes that score. Those have this collation.
@@ -82,6 +83,28 @@ async fn masked_text_without_a_collation_costs_no_index(db: &Db) -> Outcome {
         for table in ["staff", "own", "note", "tag", "tagging"] {
             db.run(format!("DROP TABLE {table}")).await;
         }
+    }
+    Ok(())
+}
+
+async fn counting_by_integers_copies_no_table(db: &Db) -> Outcome {
+    use note::Column::{Id, StaffId};
+    if db.backend() != DbBackend::Sqlite {
+        return Ok(());
+    }
+    let notes = rows::<note::Entity>(&noted(db, "NOCASE").await).select_only();
+    let counts = notes.column_as(Id.count(), "n");
+    let each = counts.clone().column(StaffId).group_by(StaffId);
+    let most = each.clone().order_by_desc(Expr::cust("n"));
+    for query in [
+        counts.expr(Id.max()).expr(Id.sum()),
+        each.sort_desc(StaffId),
+        most.having(Expr::cust("count(*) > 1")),
+    ] {
+        let statement = query.into_tuple::<i64>().statement(db.conn()).await?;
+        let mut steps = copies(db, statement).await;
+        steps.retain(|it| !it.ends_with("ORDER BY"));
+        assert_eq!(steps, [""; 0]);
     }
     Ok(())
 }
