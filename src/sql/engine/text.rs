@@ -22,25 +22,25 @@ impl<'a> Text<'a> {
         })
     }
 
-    /// These bytes as an expression.
-    pub(super) fn part(&self, range: Range<usize>) -> Expr {
-        let mut pieces = self.pieces(range);
+    /// These bytes as an expression, with others in the place of those ranges that lie inside
+    /// them. The ranges are in order and apart.
+    pub(super) fn part(&self, whole: Range<usize>, replaced: &[(Range<usize>, Expr)]) -> Expr {
+        let (mut pieces, mut at) = (Vec::new(), whole.start);
+        for (range, new) in replaced.iter().filter(|it| whole.contains(&it.0.start)) {
+            pieces.extend(self.pieces(at..range.start));
+            pieces.push(new.clone());
+            at = range.end;
+        }
+        pieces.extend(self.pieces(at..whole.end));
         match pieces.len() {
             1 => pieces.remove(0),
             _ => tree::joined(pieces, DbBackend::Sqlite),
         }
     }
 
-    /// All of it, with expressions in the place of some ranges, which are in order and apart.
+    /// All of it, as [`Self::part`].
     pub(super) fn with(&self, replaced: Vec<(Range<usize>, Expr)>) -> Expr {
-        let (mut pieces, mut at) = (Vec::new(), 0);
-        for (range, new) in replaced {
-            pieces.extend(self.pieces(at..range.start));
-            pieces.push(new);
-            at = range.end;
-        }
-        pieces.extend(self.pieces(at..self.sql.len()));
-        tree::joined(pieces, DbBackend::Sqlite)
+        self.part(0..self.sql.len(), &replaced)
     }
 
     fn pieces(&self, range: Range<usize>) -> Vec<Expr> {

@@ -10,6 +10,7 @@ use sea_orm::{
 };
 
 use super::tree;
+use crate::sql::reader::{self, Calls};
 
 const SQLITE: DbBackend = DbBackend::Sqlite;
 
@@ -23,6 +24,11 @@ const OF_NUMBER: &str = "WHEN typeof(@) = 'integer' THEN datetime(@, 'unixepoch'
 /// `CURRENT_TIMESTAMP` would be up to a second behind.
 const NOW: &str = "rtrim(rtrim(strftime('%Y-%m-%d %H:%M:%f', 'now'), '0'), '.')";
 
+/// Takes both sides as they are read and then as they are written. `@` is the operator.
+const COMPARISON: &str = "COALESCE((?) @ (?), (?) @ (?))";
+/// Functions whose result is never text.
+const NUMERIC: &str = "abs avg count julianday length round sum total unixepoch";
+
 /// The type of a column, where it is known.
 pub(crate) type Types<'a> = &'a dyn Fn(&Expr) -> Option<ColumnType>;
 
@@ -30,6 +36,8 @@ pub(crate) type Types<'a> = &'a dyn Fn(&Expr) -> Option<ColumnType>;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Kind {
     NoTime,
+    /// A number, or text like `09:00`. It counts as a time only beside one.
+    Undated,
     /// The result of a function or a fragment.
     Computed,
     TextColumn,
@@ -104,6 +112,7 @@ fn as_times(expr: &Expr, types: Types) -> Option<Expr> {
             let reading = Reading::of(kind(left), kind(right), false)?;
             among(reading, left, reading.of_rows(right), right)
         }
+        (_, Expr::Tuple(others)) if others.len() > 1 => rows_as_times(left, *op, others, types)?,
         _ => {
             let (sign, is_order) = sign(*op)?;
             let reading = Reading::of(kind(left), kind(right), is_order)?;
@@ -113,12 +122,47 @@ fn as_times(expr: &Expr, types: Types) -> Option<Expr> {
                 left.clone(),
                 right.clone(),
             ];
-            let sql = format!("COALESCE((?) {sign} (?), (?) {sign} (?))");
-            Expr::cust_with_exprs(sql, sides)
+            Expr::cust_with_exprs(COMPARISON.replace('@', sign), sides)
         }
     };
     let is_negated = matches!(op, BinOper::NotBetween | BinOper::NotIn);
     Some(if is_negated { test.not() } else { test })
+}
+
+/// `(a, b) < (c, d)` as `a < c OR a <= c AND b < d`, if some pair may be of times.
+fn rows_as_times(left: &Expr, op: BinOper, others: &[Expr], types: Types) -> Option<Expr> {
+    use BinOper as B;
+    let pairs = match left {
+        Expr::Tuple(own) if own.len() == others.len() => own.iter().zip(others),
+        _ => return None,
+    };
+    let (strictly, or_equal) = match op {
+        B::SmallerThan | B::SmallerThanOrEqual => (B::SmallerThan, B::SmallerThanOrEqual),
+        B::GreaterThan | B::GreaterThanOrEqual => (B::GreaterThan, B::GreaterThanOrEqual),
+        B::Equal | B::NotEqual => (op, op),
+        _ => return None,
+    };
+    let mut has_times = false;
+    let mut test = |(one, other): (&Expr, &Expr), op| {
+        let written = Expr::Binary(one.clone().into(), op, other.clone().into());
+        let of_times = as_times(&written, types);
+        has_times |= of_times.is_some();
+        of_times.unwrap_or(written)
+    };
+    let mut pairs = pairs.rev();
+    let last = test(pairs.next()?, op);
+    let whole = pairs.fold(last, |rest, pair| match op {
+        B::Equal => test(pair, op).and(rest),
+        B::NotEqual => test(pair, op).or(rest),
+        _ => test(pair, strictly).or(test(pair, or_equal).and(rest)),
+    });
+    has_times.then(|| Expr::Tuple(vec![whole]))
+}
+
+/// Whether the fragment is one that [`compared`] wrote.
+pub(super) fn is_corrected(sql: &str) -> bool {
+    let sign = sql.split(' ').nth(1);
+    sign.is_some_and(|sign| sql == COMPARISON.replace('@', sign))
 }
 
 fn among(reading: Reading, left: &Expr, read: Expr, written: &Expr) -> Expr {
@@ -160,6 +204,12 @@ impl Kind {
                     let kinds = call.get_args().iter().map(|it| Self::of(it, types));
                     kinds.max().unwrap_or(Self::NoTime)
                 }
+                Func::Abs
+                | Func::Avg
+                | Func::CharLength
+                | Func::Count
+                | Func::Round
+                | Func::Sum => Self::Undated,
                 Func::Custom(name) => Self::of_fragment(&format!("{name}(")),
                 _ => Self::Computed,
             },
@@ -168,9 +218,13 @@ impl Kind {
                 tree::children(expr, SQLITE, &mut |item| {
                     first.get_or_insert_with(|| Self::of(item, types));
                 });
-                first.unwrap_or(Self::Unknown).max(Self::Computed)
+                first.unwrap_or(Self::Unknown).max(Self::Undated)
             }
-            Expr::Case(_) => Self::Computed,
+            Expr::Tuple(parts) if let [only] = parts.as_slice() => Self::of(only, types),
+            // These operators include `||` and `->>`.
+            Expr::Case(_) | Expr::Binary(_, BinOper::Custom(_) | BinOper::SqliteOperator(_), _) => {
+                Self::Computed
+            }
             _ => Self::NoTime,
         }
     }
@@ -182,7 +236,7 @@ impl Kind {
             T::Time => Self::TimeOfDay,
             T::Char(_) | T::String(_) | T::Text => Self::TextColumn,
             T::Custom(_) => Self::Unknown,
-            _ => Self::Computed,
+            _ => Self::Undated,
         }
     }
 
@@ -196,7 +250,7 @@ impl Kind {
             V::ChronoTime(_) | V::TimeTime(_) => Self::TimeOfDay,
             V::String(Some(text)) => match text.as_bytes() {
                 [b'0'..=b'9', _, _, _, b'-', _, _, b'-', ..] => Self::Spelled,
-                [b'0'..=b'9', _, b':', ..] => Self::Computed,
+                [b'0'..=b'9', _, b':', ..] => Self::Undated,
                 _ => Self::NoTime,
             },
             _ => Self::NoTime,
@@ -204,17 +258,27 @@ impl Kind {
     }
 
     fn of_fragment(text: &str) -> Self {
-        let text = text.trim().to_ascii_lowercase();
+        if reader::is_row(text) {
+            return Self::NoTime;
+        }
+        let lower = text.to_ascii_lowercase();
+        let mut text = lower.trim();
+        while let Some(inside) = text.strip_prefix('(').and_then(|it| it.strip_suffix(')')) {
+            text = inside.trim();
+        }
+        let calls = |names: &str| {
+            text.split_once('(')
+                .is_some_and(|(name, _)| names.split(' ').any(|it| it == name))
+        };
         let is_name = |it: char| it.is_alphanumeric() || matches!(it, '_' | '.' | '`' | '"');
-        match text.as_str() {
+        match text {
             "current_timestamp" | "current_date" => Self::Instant,
             "current_time" => Self::TimeOfDay,
             quoted if let Some(text) = quoted.strip_prefix('\'') => Self::of_value(&text.into()),
-            call if call.starts_with("datetime(") || call.starts_with("date(") => Self::Instant,
-            call if call.starts_with("strftime(") => Self::Spelled,
-            name if name.chars().all(is_name) && !name.starts_with(char::is_numeric) => {
-                Self::Unknown
-            }
+            _ if calls("date datetime") => Self::Instant,
+            _ if calls("strftime") => Self::Spelled,
+            _ if calls(NUMERIC) || text.starts_with(char::is_numeric) => Self::Undated,
+            name if name.chars().all(is_name) => Self::Unknown,
             _ => Self::Computed,
         }
     }
@@ -226,7 +290,7 @@ impl Reading {
             (Kind::NoTime, _) => None,
             (_, Kind::TimeOfDay) => Some(Self::TimeOfDay),
             (_, Kind::Instant) => Some(Self::Instant),
-            (Kind::Computed, _) => None,
+            (Kind::Undated, _) => None,
             // Two columns that are equated are mostly keys, whose indexes have to stay of use.
             pair => (is_order || pair == (Kind::Unknown, Kind::Spelled)).then_some(Self::Text),
         }
@@ -246,8 +310,8 @@ impl Reading {
         match operand {
             Expr::Keyword(Keyword::CurrentTimestamp) => Expr::cust(NOW),
             Expr::Custom(text) if is_now(text) => Expr::cust(NOW),
-            // These are written only once, so that nothing is bound or run a dozen times.
-            Expr::Value(_) | Expr::SubQuery(..) => {
+            Expr::Tuple(parts) if let [only] = parts.as_slice() => self.apply(only),
+            _ if is_written_once(operand) => {
                 let read = self.sql().replace('@', "moment");
                 let sql = format!("(SELECT {read} FROM (SELECT ? AS moment) AS rowgate_moment)");
                 Expr::cust_with_expr(sql, operand.clone())
@@ -267,4 +331,13 @@ impl Reading {
             format!("(WITH rowgate_moments (moment) AS ? SELECT {read} FROM rowgate_moments)");
         Expr::cust_with_expr(sql, subquery.clone())
     }
+}
+
+/// Whether the operand goes in a subquery of its own, so that it is not bound or run a dozen times.
+/// An aggregate cannot, since it would lose its rows there.
+fn is_written_once(operand: &Expr) -> bool {
+    let calls = Calls::of(operand, SQLITE);
+    let is_costly =
+        calls.binds || calls.has_subquery || matches!(operand, Expr::CustomWithExpr(..));
+    is_costly && !calls.aggregate && !calls.unknown && !calls.over
 }

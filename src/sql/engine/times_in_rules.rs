@@ -1,5 +1,7 @@
 //! Finds the comparisons of times in a rule for SQLite, at any depth.
 
+use std::ops::Range;
+
 use sea_orm::{
     DbBackend,
     sea_query::{BinOper, ColumnName, ColumnRef, ColumnType, Expr, ExprTrait},
@@ -8,7 +10,11 @@ use sea_orm::{
 use super::{text::Text, times, tree};
 use crate::{
     policy::Table,
-    sql::{Test, reader, value},
+    sql::{
+        Test,
+        reader::{self, Comparison, Operand},
+        value,
+    },
 };
 
 const SQLITE: DbBackend = DbBackend::Sqlite;
@@ -65,10 +71,11 @@ fn type_of(expr: &Expr, typed: &Typed, is_in_subquery: bool) -> Option<ColumnTyp
     typed.of(&name.inner()).filter(|_| is_ours)
 }
 
-/// In raw SQL, the comparisons whose operands are each a name, a value or a call.
+/// Raw SQL with its times compared as times, if it has any.
 fn in_fragment(sql: &str, parts: &[Expr], typed: &Typed) -> Option<Expr> {
-    let comparisons = reader::simple_comparisons(sql);
-    comparisons.first()?;
+    let comparisons = reader::comparisons(sql);
+    // A rule from a file comes with its own comparisons corrected.
+    comparisons.first().filter(|_| !times::is_corrected(sql))?;
     let text = Text::new(sql, parts)?;
     let types = |it: &Expr| match it {
         Expr::Custom(path) => {
@@ -78,19 +85,27 @@ fn in_fragment(sql: &str, parts: &[Expr], typed: &Typed) -> Option<Expr> {
         }
         _ => type_of(it, typed, true),
     };
-    let replaced = comparisons.into_iter().filter_map(|found| {
-        let (left, right) = (
-            text.part(found.left.clone()),
-            text.part(found.right.clone()),
-        );
-        let end = found.upper.as_ref().unwrap_or(&found.right).end;
-        let right = match found.upper {
-            Some(upper) => right.binary(BinOper::And, text.part(upper)),
-            None => right,
-        };
-        let new = times::compared(&left.binary(found.operator, right), &types)?;
-        Some((found.left.start..end, Expr::Tuple(vec![new])))
-    });
-    let replaced: Vec<_> = replaced.collect();
+    // From the last to the first, so that a comparison takes in those inside its operands.
+    let mut replaced = Vec::<(Range<usize>, Expr)>::new();
+    for found in comparisons.iter().rev() {
+        let span = found.span();
+        let inside = replaced.partition_point(|it| it.0.start < span.end);
+        if let Some(new) = times::compared(&as_expr(found, &text, &replaced[..inside]), &types) {
+            replaced.splice(..inside, [(span, Expr::Tuple(vec![new]))]);
+        }
+    }
     (!replaced.is_empty()).then(|| text.with(replaced))
+}
+
+fn as_expr(found: &Comparison, text: &Text, replaced: &[(Range<usize>, Expr)]) -> Expr {
+    let part = |range: &Range<usize>| text.part(range.clone(), replaced);
+    let operand = |it: &Operand| match it.items.is_empty() {
+        true => part(&it.span),
+        false => Expr::Tuple(it.items.iter().map(part).collect()),
+    };
+    let right = match &found.upper {
+        Some(upper) => operand(&found.right).binary(BinOper::And, operand(upper)),
+        None => operand(&found.right),
+    };
+    operand(&found.left).binary(found.operator, right)
 }

@@ -8,6 +8,7 @@
 
 mod builtin;
 mod calls;
+mod comparisons;
 mod doubts;
 mod fragment;
 mod grammar;
@@ -25,13 +26,14 @@ mod token;
 mod walk;
 
 pub(super) use calls::{Calls, Mention, Usage};
+pub(super) use comparisons::{Comparison, Operand, comparisons, is_row};
 pub(super) use doubts::Doubts;
 pub(super) use fragment::Words;
 pub(crate) use guard::Unscoped;
 pub(crate) use names::Occurrence;
 pub(crate) use rule::{Catalogued, RuleReading, read_rule, read_rule_knowing};
 use sea_orm::DbBackend;
-pub(crate) use spelling::{bare_names, bare_quoted_names, placeholders, simple_comparisons};
+pub(crate) use spelling::{bare_names, bare_quoted_names, placeholders};
 pub(crate) use token::may_be_same;
 
 use self::{

@@ -15,6 +15,8 @@ use crate::{
 
 on_each_database!(
     rules_in_rust_compare_times,
+    times_are_compared_wherever_they_stand,
+    other_values_are_compared_as_written,
     the_smallest_fraction_of_a_second_counts,
     #[cfg(feature = "file")]
     rules_in_files_compare_times
@@ -139,6 +141,73 @@ async fn rules_in_rust_compare_times(db: &Db) {
         ends_at.eq(Expr::col(StartsAt)),
     ] {
         assert_eq!(owned_by(db, at_noon.clone()).await, [5], "{at_noon:?}");
+    }
+}
+
+async fn times_are_compared_wherever_they_stand(db: &Db) {
+    if db.backend() != DbBackend::Sqlite {
+        return;
+    }
+    passes(db).await;
+    let raw = [
+        "coalesce(ends_at > CURRENT_TIMESTAMP, 1) = 1",
+        "iif(ends_at > CURRENT_TIMESTAMP, 1, 0) BETWEEN 1 AND 2",
+        "EXISTS (SELECT 1 FROM other o WHERE o.id = pass.id AND o.ends_at > datetime('now')) = 1",
+        "ends_at > CURRENT_TIMESTAMP IS TRUE",
+        "1 = ends_at > CURRENT_TIMESTAMP",
+        "ends_at > (CURRENT_TIMESTAMP)",
+        "coalesce(ends_at, '9999-12-31') > strftime('%Y-%m-%dT%H:%M:%SZ', 'now')",
+        "iif(ends_at > starts_at, ends_at, NULL) > CURRENT_TIMESTAMP",
+        "CASE WHEN id > 0 THEN ends_at END > date('now') || ' ' || time('now')",
+        "(SELECT max(o.ends_at) FROM other o WHERE o.id = pass.id) > CURRENT_TIMESTAMP",
+        "id IN (SELECT id FROM other GROUP BY id HAVING max(ends_at) > (SELECT datetime('now')))",
+        "(ends_at, 1) > (CURRENT_TIMESTAMP, 0)",
+    ];
+    let other_after = |time: Expr| {
+        let mut others = Query::select();
+        others.column(("other", "id")).from("other");
+        Id.in_subquery(
+            others
+                .and_where(Expr::col(("other", "ends_at")).gt(time))
+                .take(),
+        )
+    };
+    let (now, text) = (Expr::current_timestamp, Utc::now().to_rfc3339());
+    let typed = [
+        Expr::cust_with_values("coalesce(ends_at, '9999-12-31') > ?", [text]),
+        other_after(Expr::cust("(datetime('now'))")),
+        other_after(Expr::case(Expr::cust("1"), now()).into()),
+        Expr::tuple([Expr::val(1), Expr::col(EndsAt)]).gt(Expr::tuple([Expr::val(1), now()])),
+    ];
+    let mut wrong = Vec::new();
+    for live in raw.map(Expr::cust).into_iter().chain(typed) {
+        if owned_by(db, live.clone()).await != [3, 4] {
+            wrong.push(live);
+        }
+    }
+    assert_eq!(wrong, []);
+    let at_noon = Expr::cust("(id, ends_at) = (id, starts_at)");
+    assert_eq!(owned_by(db, at_noon).await, [5]);
+}
+
+async fn other_values_are_compared_as_written(db: &Db) {
+    if db.backend() != DbBackend::Sqlite {
+        return;
+    }
+    passes(db).await;
+    for rule in [
+        Expr::cust("(id, 1) > (4, 1)"),
+        Expr::cust("(id, 1)").gt(Expr::cust("(4, 1)")),
+        Expr::cust("(SELECT pass.id, 1) > (SELECT 4, 1)"),
+        Expr::cust("(id + 1) > (SELECT max(id) FROM other)"),
+        Expr::cust("id IN (SELECT id FROM other GROUP BY id HAVING max(id) > coalesce(4, 0))"),
+        Expr::cust("id BETWEEN 5 AND coalesce(9, 0) = (1)"),
+        Expr::cust(
+            "(SELECT CASE WHEN end > date('now') THEN 1 END FROM (SELECT '9999-01-01' AS end)) = id - 4",
+        ),
+        Expr::cust("'n' || id > lower('N4')"),
+    ] {
+        assert_eq!(owned_by(db, rule.clone()).await, [5], "{rule:?}");
     }
 }
 
