@@ -27,24 +27,42 @@ pub(super) fn has_nested_changes<A: ActiveModelTrait>(model: &A) -> bool {
 fn are_all_linked<E: EntityTrait>(printed: &str) -> bool {
     let lines: Vec<_> = printed.lines().collect();
     let model = Printed(&lines);
+    let fields = Vec::from_iter(model.fields().map(|(field, _)| field));
     model.fields().all(|(field, body)| {
-        let plain = |name: &str| name.replace('_', "").to_lowercase();
-        let is_named = |it: &E::Relation| plain(field).starts_with(&plain(&format!("{it:?}")));
         // A many-to-many field has no relation of its own, and must not pass by that of a parent.
         let is_list = body.first().is_some_and(|it| it.ends_with("Append("));
-        let fitting = || {
-            E::Relation::iter().filter(|it| (it.def().rel_type == RelationType::HasMany) == is_list)
-        };
         attached(body).all(|other| {
-            let any_is_named = fitting().any(|it| is_named(&it));
-            let relations = fitting().filter(|it| !any_is_named || is_named(it));
-            let mut joins = relations
-                .filter_map(|it| model.joins(&other, &it))
-                .peekable();
+            let relations = relations_of::<E>(field, is_list, &fields);
+            let joins = relations.iter().filter_map(|it| model.joins(&other, it));
+            let mut joins = joins.peekable();
             let has_its_own = attached(&other.0[1..]).next().is_some();
             !has_its_own && joins.peek().is_some() && joins.all(|holds| holds)
         })
     })
+}
+
+/// The relations that a field may stand for. sea-orm does not say which, so names are the only clue.
+fn relations_of<E: EntityTrait>(field: &str, is_list: bool, fields: &[&str]) -> Vec<E::Relation> {
+    let fitting =
+        || E::Relation::iter().filter(|it| (it.def().rel_type == RelationType::HasMany) == is_list);
+    let Some(named) = fitting().find(|it| is_named_after(field, it)) else {
+        return fitting().collect();
+    };
+    // Of several relations to one entity, a field can have the name of another than its own.
+    let target = named.def().to_tbl;
+    let alike = Vec::from_iter(fitting().filter(|it| it.def().to_tbl == target));
+    let has_field = |it: &E::Relation| fields.iter().any(|field| is_named_after(field, it));
+    match alike.iter().all(has_field) {
+        true => vec![named],
+        false => alike,
+    }
+}
+
+/// Whether the field has the relation's name, or its plural.
+fn is_named_after(field: &str, relation: &impl RelationTrait) -> bool {
+    let plain = |name: &str| name.replace('_', "").to_lowercase();
+    let (field, name) = (plain(field), plain(&format!("{relation:?}")));
+    matches!(field.strip_prefix(&name), Some("" | "s" | "es"))
 }
 
 /// The lines of one model in the `{:#?}` format, which escapes line ends and indents each level.

@@ -12,6 +12,7 @@ use crate::{
 on_each_database!(
     every_write_refuses_nested_changes,
     a_link_through_a_junction_is_refused,
+    a_second_link_to_the_same_model_is_refused,
     a_model_that_was_loaded_with_its_relations_is_written
 );
 
@@ -86,11 +87,32 @@ mod item_tag {
     impl ActiveModelBehavior for ActiveModel {}
 }
 
+mod order {
+    use sea_orm::entity::prelude::*;
+
+    #[sea_orm::model]
+    #[derive(Clone, Debug, PartialEq, DeriveEntityModel, serde::Serialize)]
+    #[sea_orm(table_name = "purchase")]
+    pub struct Model {
+        #[sea_orm(primary_key, auto_increment = false)]
+        pub id: i32,
+        pub cart_id: Option<i32>,
+        pub spare_id: Option<i32>,
+        #[sea_orm(belongs_to, relation_enum = "Cart", from = "cart_id", to = "id")]
+        pub cart: HasOne<super::cart::Entity>,
+        #[sea_orm(belongs_to, relation_enum = "Spare", from = "spare_id", to = "id")]
+        pub cart_in_reserve: HasOne<super::cart::Entity>,
+    }
+
+    impl ActiveModelBehavior for ActiveModel {}
+}
+
 fn permit<E: EntityTrait>(action: &str) -> Permit<E> {
     let all = Definition::role("R").on_named("*");
     let policy = Policy::<User>::builder()
         .resource::<cart::Entity>("cart")
         .resource::<item::Entity>("item")
+        .resource::<order::Entity>("order")
         .define(all.any(["create", "read", "update"], ["*"]));
     let permit = policy.build().unwrap().permit(&user(&["R"]), action);
     permit.unwrap()
@@ -157,6 +179,17 @@ async fn a_link_through_a_junction_is_refused(db: &Db) -> Outcome {
         item(3).set_cart_id(1).add_tag(tag),
     );
     let error = create.insert(db.conn(), tagged).await.unwrap_err();
+    assert!(error.to_string().contains("related models"), "{error}");
+    Ok(())
+}
+
+async fn a_second_link_to_the_same_model_is_refused(db: &Db) -> Outcome {
+    seed(db).await?;
+    let stored = cart::Entity::find_by_id(1).one(db.conn()).await?.unwrap();
+    let order = order::ActiveModel::builder().set_id(1).set_cart_id(1);
+    let linked = order.set_cart_in_reserve(stored.into_active_model().into_ex());
+    let create = permit::<order::Entity>("create");
+    let error = create.insert(db.conn(), linked).await.unwrap_err();
     assert!(error.to_string().contains("related models"), "{error}");
     Ok(())
 }
