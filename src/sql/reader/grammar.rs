@@ -18,7 +18,10 @@ use sqlparser::{
     tokenizer::{Token as Parsed, Word},
 };
 
-use super::token::{Kind, Place, Token};
+use super::{
+    decoration,
+    token::{Kind, Place, Token},
+};
 
 /// How many tokens are parsed at most. A list of values after `IN` counts as one.
 const MOST_TOKENS: usize = 50_000;
@@ -61,7 +64,7 @@ pub(super) fn with_tree<T>(
     })
 }
 
-/// The number of the token that a name or string in the tree stands for.
+/// The number of the token that a name, a string or a constant in the tree stands for.
 pub(super) fn token_of(spelling: &str) -> Option<usize> {
     spelling.parse().ok()
 }
@@ -113,6 +116,12 @@ fn simplify(tokens: &[Token], backend: DbBackend) -> Option<Vec<Parsed>> {
 
 /// The tokens from here on that are replaced together: how many, and by what.
 fn phrase(place: Place, backend: DbBackend) -> Option<(usize, Vec<Parsed>)> {
+    if let Some(length) = decoration::ignored(place, backend) {
+        return Some((length, Vec::new()));
+    }
+    if let Some(length) = decoration::postfix(place, backend) {
+        return Some((length, vec![Parsed::Plus, value()]));
+    }
     let (token, next) = (place.token(), place.near(1));
     let starts = |words: &[&str]| (0..).zip(words).all(|(at, it)| place.near(at).is(it));
     let operator = |length: usize| {
@@ -194,7 +203,8 @@ fn single(place: Place, backend: DbBackend) -> Option<Parsed> {
     Some(match token.kind {
         Kind::Gate => return None,
         Kind::Text => Parsed::SingleQuotedString(place.at.to_string()),
-        Kind::Constant | Kind::Placeholder => value(),
+        Kind::Constant => Parsed::Number(place.at.to_string(), false),
+        Kind::Placeholder => value(),
         // These bind more loosely than AND, or may by the server's settings.
         _ if backend == MySql && token.is_any(&["||", "xor", ":="]) => keyword("OR"),
         _ if backend == MySql && token.is("straight_join") => keyword("JOIN"),

@@ -9,6 +9,7 @@
 mod builtin;
 mod calls;
 mod comparisons;
+mod decoration;
 mod doubts;
 mod fragment;
 mod grammar;
