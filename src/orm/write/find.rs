@@ -57,7 +57,8 @@ impl<'a> Attempt<'a> {
         };
         let stored = Vec::from_iter(rows.iter().map(|it| &it.key));
         let mut places = Vec::with_capacity(keys.len());
-        for candidates in pairing.rows_of(db, keys, &stored).await? {
+        let may_repeat = !addresses.has_unique_key();
+        for candidates in pairing.rows_knowing(db, keys, &stored, may_repeat).await? {
             let mut writable = candidates.iter().filter(|&&at| rows[at].is_writable());
             let readable = || candidates.iter().find(|&&at| rows[at].is_readable());
             places.push(
@@ -120,13 +121,18 @@ impl<'a> Attempt<'a> {
                     .of(db, (By::Address, slice::from_ref(address)))
                     .await?;
             }
-            if rows.is_empty() && address.len() > addresses.table.key.len() {
+            let is_by_key = rows.is_empty() && address.len() > addresses.table.key.len();
+            if is_by_key {
                 let key = addresses.key_of(address);
                 rows = survey.of(db, (By::KeyAlone, &[key])).await?;
             }
             // Where none of them is permitted, it does not matter which one is refused.
             if rows.len() > 1 && rows.iter().any(Surveyed::is_writable) {
-                return Err(addresses.shared());
+                return Err(if is_by_key {
+                    addresses.shared()
+                } else {
+                    addresses.taken()
+                });
             }
             stored.push(rows.pop().ok_or_else(|| addresses.lost())?);
         }

@@ -1,9 +1,12 @@
 //! Tells which of the rows that a list of keys found belongs to which key.
 //!
 //! To the database `ANN` can be `ann`, and `ab` can be `ab   `. Only it knows, so it is asked about
-//! the keys that no row has letter for letter.
+//! the keys that no row has letter for letter, and about all where a key can repeat.
 
-use std::{collections::HashMap, slice};
+use std::{
+    collections::{HashMap, HashSet},
+    slice,
+};
 
 use sea_orm::{
     Value,
@@ -29,12 +32,26 @@ pub(crate) struct Pairing<'a> {
 }
 
 impl Pairing<'_> {
-    /// For each wanted key, the positions of its rows among the keys that were `found`.
+    /// For each wanted key, the positions of its rows among the keys that were `found`. It takes a
+    /// row under a spelling that nobody asked for as the sign that keys repeat.
     pub(crate) async fn rows_of(
         &self,
         db: &dyn Db,
         wanted: &[Key],
         found: &[&Key],
+    ) -> Result<Vec<Vec<usize>>> {
+        let spellings = HashSet::<Key>::from_iter(wanted.iter().cloned().map(as_read));
+        let may_repeat = found.iter().any(|it| !spellings.contains(*it));
+        self.rows_knowing(db, wanted, found, may_repeat).await
+    }
+
+    /// Where keys `may_repeat`, one that a row has letter for letter can mean other rows too.
+    pub(crate) async fn rows_knowing(
+        &self,
+        db: &dyn Db,
+        wanted: &[Key],
+        found: &[&Key],
+        may_repeat: bool,
     ) -> Result<Vec<Vec<usize>>> {
         if wanted.len() == 1 || found.is_empty() {
             return Ok(vec![(0..found.len()).collect(); wanted.len()]);
@@ -45,7 +62,9 @@ impl Pairing<'_> {
         }
         let rows_with = |key: &Key| by_key.get(key).cloned().unwrap_or_default();
         let mut rows = Vec::from_iter(wanted.iter().map(|key| rows_with(&as_read(key.clone()))));
-        let is_open = |&at: &usize| rows[at].is_empty() && !wanted[at].iter().all(has_one_spelling);
+        let is_open = |&at: &usize| {
+            (may_repeat || rows[at].is_empty()) && !wanted[at].iter().all(has_one_spelling)
+        };
         let open = Vec::from_iter((0..wanted.len()).filter(is_open));
         for batch in open.chunks(MOST_ASKED) {
             // A row names only the first key that it equals, so the rest are asked about again.

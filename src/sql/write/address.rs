@@ -10,7 +10,7 @@ use sea_orm::{
 
 use super::{Cells, Facts, Grants};
 use crate::{
-    error::{Error, Result},
+    error::{Error, ErrorKind, Result},
     permit::{Decision, Term},
     policy::{Column, Table},
     sql::{Context, Key, Moment, Test, keys, private, reader::read_rule},
@@ -94,6 +94,11 @@ impl<'a> Addresses<'a> {
         !self.is_unique
     }
 
+    /// Whether the database sees to it that no two rows have one key.
+    pub(crate) fn has_unique_key(&self) -> bool {
+        self.is_unique && self.columns.len() == self.table.key.len()
+    }
+
     /// Passes the rows that have one of these keys.
     pub(super) fn with_keys(&self, keys: &[Key]) -> Test {
         keys::among(self.table, keys, self.backend)
@@ -155,6 +160,15 @@ impl<'a> Addresses<'a> {
              table a primary key, and its entity all of that key's columns",
             self.table.name
         ))
+    }
+
+    /// For a row that was written to an address which another has. A unique key lets that happen
+    /// only if it is deferred, and would fail the commit.
+    pub(crate) fn taken(&self) -> Error {
+        match self.is_unique {
+            true => Error::new(ErrorKind::Conflict, "a value that must be unique is taken"),
+            false => self.shared(),
+        }
     }
 
     pub(crate) fn lost(&self) -> Error {

@@ -18,6 +18,7 @@ on_each_database!(
     a_write_reaches_only_its_own_tenants_row,
     a_write_reaches_only_its_owners_row_in_a_table_without_a_key,
     a_key_that_means_two_permitted_rows_is_refused,
+    a_hidden_row_that_spells_the_key_as_asked_hides_no_other,
     rows_that_move_keep_their_other_cells,
     a_write_waits_for_no_other_tenant,
     a_model_is_picked_by_its_own_row,
@@ -165,6 +166,39 @@ async fn a_key_that_means_two_permitted_rows_is_refused(db: &Db) -> Outcome {
         Err(ErrorKind::Internal)
     );
     assert_eq!(of_tenant(db, 1).await.len(), 3);
+    Ok(())
+}
+
+entity!(login {
+    #[derive(Clone, Debug, PartialEq, DeriveEntityModel, serde::Serialize, serde::Deserialize)]
+    #[sea_orm(table_name = "login")]
+    pub struct Model {
+        #[sea_orm(primary_key, auto_increment = false)]
+        pub name: String,
+        pub tenant_id: i32,
+        pub visits: i32,
+    }
+});
+
+async fn a_hidden_row_that_spells_the_key_as_asked_hides_no_other(db: &Db) -> Outcome {
+    let (caseless, conn) = (db.caseless_collation().await, db.conn());
+    db.run(format!(
+        "CREATE TABLE login (name varchar(9) COLLATE {caseless}, tenant_id int, visits int,
+             PRIMARY KEY (tenant_id, name));
+         INSERT INTO login VALUES ('ANN', 1, 0), ('bob', 1, 0), ('ann', 2, 0)"
+    ))
+    .await;
+    let role = Definition::role("R").on::<login::Entity>();
+    let own = role.limit_owned(|user: &User| login::Column::TenantId.eq(user.tenant));
+    let policy = Policy::builder().resource::<login::Entity>("login");
+    let policy = policy.define(own.own(CRUD, ["*"])).build()?;
+    let may = |action| policy.permit::<login::Entity>(&user(&["R"]), action);
+    let visited = ["ann", "bob"].map(|it| (it.to_owned(), patch(json!({"visits": 1}))));
+    let updated = may("update")?.update_many(conn, visited).await?;
+    assert_eq!(json(updated)[0]["name"], "ANN");
+    let both_spellings = ["ann", "ANN"].map(str::to_owned);
+    may("delete")?.delete_many(conn, both_spellings).await?;
+    assert_eq!(login::Entity::find().all(conn).await?.len(), 2);
     Ok(())
 }
 
