@@ -20,7 +20,8 @@ use crate::{
     sql::{
         Db, Key, Moment, Transaction,
         write::{
-            Addresses, Cells, Earlier, Lock, Schema, Surveyed, Trial, Writer, distinct, lock_sqlite,
+            Addresses, Cells, Earlier, Lock, Schema, Surveyed, Trial, Turn, Writer, distinct,
+            lock_sqlite,
         },
     },
 };
@@ -53,6 +54,8 @@ pub(super) struct Lessons {
     pub(super) holding: HashMap<RowName, Vec<bool>>,
     /// How defaults, triggers and hooks had a row stored, where that was not as expected.
     pub(super) trials: HashMap<RowName, Trial>,
+    /// What it takes for the new rows to be stored like that again.
+    pub(super) turn: Turn,
     /// Whether `before_save` changes a table that the rules read.
     pub(super) hooks_write: bool,
     /// Whether an upsert has lost a race to insert already.

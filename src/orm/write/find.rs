@@ -11,7 +11,7 @@ use crate::{
     sql::{
         Db, Key, Moment,
         keys::Pairing,
-        write::{self, Address, By, Extra, Grants, Lock, Survey, Surveyed},
+        write::{self, Address, By, Extras, Grants, Lock, Survey, Surveyed},
     },
 };
 
@@ -23,7 +23,7 @@ pub(super) struct Found {
 }
 
 impl<'a> Attempt<'a> {
-    pub(super) fn survey(&self, write: &'a Grants, when: Moment, extras: Vec<Extra>) -> Survey<'a> {
+    pub(super) fn survey(&self, write: &'a Grants, when: Moment, extras: Extras) -> Survey<'a> {
         Survey {
             addresses: self.writer.addresses,
             write,

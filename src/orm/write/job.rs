@@ -2,7 +2,7 @@
 
 use futures_util::future::BoxFuture;
 use sea_orm::{
-    Condition, ConnectionTrait, DatabaseExecutor, DbBackend, IsolationLevel, SqliteTransactionMode,
+    Condition, DatabaseExecutor, DbBackend, IsolationLevel, SqliteTransactionMode,
     TransactionOptions,
 };
 use tracing::Instrument;
@@ -17,7 +17,10 @@ use crate::{
     error::{Error, Result},
     permit::Decision,
     policy::action::{BUILT_IN, CREATE, DELETE, READ, UPDATE},
-    sql::{Db, Key, Transaction, write::Grants},
+    sql::{
+        Db, Key, Transaction,
+        write::{Grants, Turns},
+    },
 };
 
 pub(super) enum Job {
@@ -82,19 +85,16 @@ impl Job {
         // The rest share a transaction, and so on PostgreSQL the time that a trigger stamps a row with.
         let transaction = begin(db).await?;
         let further = async {
-            transaction
-                .execute_unprepared("SAVEPOINT _rg_attempt")
-                .await?;
+            let table = rules.write.decision.keyed_table()?;
+            let mut turns = Turns::start(&transaction, table, lessons.turn).await?;
             loop {
+                turns.wait(lessons.turn).await?;
                 lessons.attempts += 1;
                 match attempt(&transaction, work, behavior, &mut lessons).await {
                     Ok(rows) => return Ok(rows as u64),
                     Err(Stop::Failed(error)) => return Err(error),
-                    Err(Stop::Again) => {}
+                    Err(Stop::Again) => turns.roll_back().await?,
                 }
-                transaction
-                    .execute_unprepared("ROLLBACK TO SAVEPOINT _rg_attempt")
-                    .await?;
             }
         };
         let result = further.await;

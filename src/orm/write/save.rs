@@ -17,7 +17,7 @@ use crate::{
     policy::Table,
     sql::{
         Db, Moment, keys, value,
-        write::{Address, Assignments, Cells, Earlier, ExactJson, Extra, Surveyed},
+        write::{Address, Assignments, Cells, Earlier, ExactJson, Extras, Surveyed},
     },
 };
 
@@ -127,7 +127,7 @@ impl<'a> Attempt<'a> {
         let doubtful = self.writer.update(&updates).await?;
         let inserted = self.insert(&inserts, resets_counters, names).await?;
 
-        let extras = |it: &Option<Earlier>| it.as_ref().map_or(Vec::new(), Earlier::extras);
+        let extras = |it: &Option<Earlier>| it.as_ref().map(Earlier::extras).unwrap_or_default();
         let moved = updates
             .iter()
             .map(|(old, it)| addresses.after(old, &it.cells));
@@ -135,16 +135,14 @@ impl<'a> Attempt<'a> {
         let updated = self.as_stored(survey, &Vec::from_iter(moved)).await?;
         let old = Vec::from_iter(rows.iter().filter_map(|row| row.old.as_ref()));
         let is_as_before = |&at: &usize| {
-            is_passed_over(
-                self.table(),
-                &updates[at].1.cells,
-                &old[at].row,
-                &updated[at].row,
-            )
+            let cells = &updates[at].1.cells;
+            seems_passed_over(self.table(), cells, &old[at].row, &updated[at].row)
         };
-        if doubtful.iter().any(is_as_before) {
-            return Err(self.writer.passed_over().into());
-        }
+        let unchanged = doubtful.into_iter().filter(is_as_before);
+        let unchanged = unchanged.map(|at| (updated[at].address.clone(), &updates[at].1));
+        self.writer
+            .require_assigned(&Vec::from_iter(unchanged))
+            .await?;
         // A new row has no before, so the restrictions for that moment bind it as it is stored.
         let survey = self.survey(
             self.rules.creating(),
@@ -181,13 +179,14 @@ impl<'a> Attempt<'a> {
     }
 
     /// What the checks of an update need of a row as it was.
-    pub(super) fn extras_of_old_rows(&self) -> Vec<Extra> {
+    pub(super) fn extras_of_old_rows(&self) -> Extras {
         let Some(earlier) = &self.earlier.old else {
-            return Vec::new();
+            return Extras::default();
         };
         let text = |at| ExactJson::extra(self.table(), at, self.writer.db.backend());
-        let json = self.partly_forbidden_json().map(text);
-        earlier.extras_of_old_rows().chain(json).collect()
+        let mut extras = earlier.extras_of_old_rows();
+        extras.cells.extend(self.partly_forbidden_json().map(text));
+        extras
     }
 
     fn partly_forbidden_json(&self) -> impl Iterator<Item = usize> {
@@ -221,8 +220,8 @@ impl<'a> Attempt<'a> {
     }
 }
 
-/// Whether an update that should have changed the row has changed none of its cells.
-fn is_passed_over(table: &Table, cells: &Cells, old: &QueryResult, new: &QueryResult) -> bool {
+/// Whether an update has changed none of the row's cells, though it may have had to.
+fn seems_passed_over(table: &Table, cells: &Cells, old: &QueryResult, new: &QueryResult) -> bool {
     let mut should_change = false;
     for (&at, given) in cells {
         let column = &table.columns[at];

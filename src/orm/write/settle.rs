@@ -6,14 +6,11 @@ use super::{
 };
 use crate::{
     error::{Error, Result},
-    sql::write::{Cells, Surveyed, Trial, Verdicts},
+    sql::write::{Cells, Surveyed, Verdicts},
 };
 
 /// Each further attempt has fewer terms than the last, so this is reached only while others write.
 const MOST_ATTEMPTS: usize = 8;
-/// The first shows how a row is stored, and the second which of that changes from try to try. The
-/// third is for a row that has to be stripped too.
-const MOST_TRIALS: usize = 3;
 
 /// Something for the rows that exist, and the same for the new ones.
 #[derive(Default)]
@@ -76,27 +73,19 @@ impl<'a> Attempt<'a> {
         if let Some(earlier) = self.earlier.of(&row).as_ref().filter(|it| it.is_needed()) {
             let image = earlier.image_of(&stored.row)?;
             let verdict = match &row.old {
-                Some(old) if earlier.image_of(&old.row)? == image => {
-                    Some(earlier.as_before(&old.row)?)
-                }
+                Some(old) if earlier.image_of(&old.row)? == image => Some(earlier.as_before(old)),
                 _ => verdicts.of(&row).get(&image).cloned(),
             };
-            let surely = both(&holding, &earlier.holding(&stored.row, verdict.as_deref())?);
+            let surely = both(&holding, &earlier.holding(stored, verdict.as_deref()));
             // The row was not stored as expected, and the other terms do not suffice for it.
             if verdict.is_none() && !stands(&surely).unwrap_or(false) {
                 stands(&holding)?;
                 let previous = self.lessons.trials.remove(&row.name);
-                let tried = previous.as_ref().map_or(0, |it| it.number);
-                if tried >= MOST_TRIALS {
-                    return Err(earlier.unsettled());
+                let trial =
+                    earlier.next_trial(previous, expected, (stored.address.clone(), image))?;
+                if row.old.is_none() {
+                    self.lessons.turn = self.lessons.turn.max(earlier.turn(&trial));
                 }
-                let trial = Trial {
-                    number: tried + 1,
-                    cells: expected,
-                    address: stored.address.clone(),
-                    image,
-                    previous: previous.map(|it| it.image),
-                };
                 self.lessons.trials.insert(row.name, trial);
                 return Ok(false);
             }

@@ -17,7 +17,7 @@ use crate::{
     policy::action::{CREATE, READ, UPDATE},
     sql::{
         Db, Key, Moment,
-        write::{Addresses, By, Grants, Survey},
+        write::{Addresses, By, Extras, Grants, Survey},
     },
 };
 
@@ -120,7 +120,7 @@ async fn holding(db: &dyn Db, write: &Grants, key: Key) -> Result<Vec<bool>> {
         read,
         when: Moment::Before,
         locked: false,
-        extras: Vec::new(),
+        extras: Extras::default(),
     };
     let mut rows = survey.of(db, (By::Key, &[key])).await?;
     // As in a write, a key that several rows have means the one that is permitted.

@@ -4,7 +4,7 @@ use std::{collections::HashSet, sync::LazyLock};
 
 use sea_orm::DbBackend;
 
-use super::token::{Kind, Place};
+use super::token::{Kind, Place, Token};
 
 /// Syntax and types that a parenthesis can follow. None of them can name a function.
 const SYNTAX: &str = "all and as between by case cast char character collate decimal distinct else \
@@ -72,6 +72,35 @@ const SQLITE: &str = "glob date datetime group_concat hex if ifnull iif instr js
 /// PostgreSQL alone lets a schema define operators.
 const POSTGRES_SYMBOLS: &str = "( ) [ ] , . : :: := => + - * / % ^ = <> != < > <= >= || & | # ~ << >> \
     <<= >>= ~* !~ !~* ~~ ~~* !~~ !~~* ^@ @> <@ && &< &> -|- -> ->> #> #>> #- ? ?| ?& @? @@ @ |/ ||/ !!";
+
+/// `IN`, `BETWEEN`, `LIKE`, `CASE` and others use these without spelling them.
+const IMPLIED_OPERATORS: &str = "= <> < > <= >= ~ !~ ~~ ~~* !~~ !~~*";
+
+/// The names of the application's functions and operators, in lowercase. One that is named like a
+/// built-in is called in its place where the types fit better.
+#[derive(Default)]
+pub(crate) struct Redefined(HashSet<String>);
+
+impl FromIterator<String> for Redefined {
+    fn from_iter<I: IntoIterator<Item = String>>(names: I) -> Self {
+        Self(names.into_iter().map(|it| it.to_lowercase()).collect())
+    }
+}
+
+impl Redefined {
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.0.contains(&name.to_lowercase())
+    }
+
+    /// Whether the tokens may call one of them.
+    pub(super) fn is_called_in(&self, tokens: &[Token]) -> bool {
+        let is_call = |it: &Place| it.token().kind == Kind::Symbol || it.near(1).is("(");
+        let mut calls = Place::all(tokens).filter(is_call);
+        !self.0.is_empty()
+            && (IMPLIED_OPERATORS.split(' ').any(|it| self.0.contains(it))
+                || calls.any(|it| self.has(&it.token().text)))
+    }
+}
 
 fn words(lists: [&'static str; 3]) -> HashSet<&'static str> {
     lists.into_iter().flat_map(str::split_whitespace).collect()

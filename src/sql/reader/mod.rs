@@ -5,6 +5,7 @@
 //! `names`. What does not parse gets the `loose` reading, in which doubt counts as use.
 //!
 //! `fragment`, `guard`, `outline` and `calls` put a caller's query to the reading, and `rule` a rule.
+//! `stored` reads what the catalogue holds: views, triggers and defaults.
 
 mod builtin;
 mod calls;
@@ -14,27 +15,34 @@ mod doubts;
 mod fragment;
 mod grammar;
 mod guard;
+mod inline;
 mod lexer;
 mod loose;
 mod memory;
 mod names;
 mod outline;
 mod rule;
+mod sent;
 mod spelling;
+mod stored;
 #[cfg(test)]
 mod tests;
 mod token;
 mod walk;
 
+pub(crate) use builtin::Redefined;
 pub(super) use calls::{Calls, Mention, Usage};
 pub(super) use comparisons::{Comparison, Operand, comparisons, is_row};
 pub(super) use doubts::Doubts;
 pub(super) use fragment::Words;
 pub(crate) use guard::Unscoped;
+pub(crate) use inline::inlined;
 pub(crate) use names::Occurrence;
-pub(crate) use rule::{Catalogued, RuleReading, read_rule, read_rule_knowing};
+pub(crate) use rule::{Catalogued, RuleReading, read_rule, read_rule_knowing, without_own_schema};
 use sea_orm::DbBackend;
+pub(crate) use sent::Sent;
 pub(crate) use spelling::{bare_names, bare_quoted_names, placeholders};
+pub(crate) use stored::{Routine, is_constant, resolves_conflicts, tables_of_view};
 pub(crate) use token::may_be_same;
 
 use self::{
@@ -62,13 +70,6 @@ struct Reading {
     calls_unknown: bool,
     /// The strings that such a function is given, in lowercase. It may run them as SQL.
     passed_texts: Vec<String>,
-}
-
-/// Whether the text may call a function or an operator that the application defined. The text need
-/// not be a whole statement.
-pub(crate) fn may_call_unknown(sql: &str, backend: DbBackend) -> bool {
-    let reading = memory::read(sql, backend);
-    reading.calls_unknown || reading.flaw.is_some()
 }
 
 impl Reading {

@@ -19,6 +19,7 @@ pub(super) struct Names {
     pub(super) selects: Vec<Select>,
     pub(super) scopes: Vec<Scope>,
     pub(super) ties: Vec<Tie>,
+    pub(super) derived: Vec<Derived>,
     /// The tokens that name an alias or a common table, and so call nothing by a `(` after them.
     pub(super) definitions: Vec<usize>,
 }
@@ -63,6 +64,31 @@ pub(super) struct Select {
     pub(super) sources: Vec<Source>,
     /// Whether `USING` or `NATURAL` makes one column of two.
     pub(super) merges_columns: bool,
+    pub(super) items: Vec<Item>,
+    /// If it has a `GROUP BY`, the references that are listed there.
+    pub(super) groups: Option<Vec<usize>>,
+}
+
+/// An item of a select list.
+#[derive(Debug)]
+pub(super) struct Item {
+    /// Its alias, or else the name of its column.
+    pub(super) name: Option<String>,
+    /// The reference that it is, if it is nothing more.
+    pub(super) reference: Option<usize>,
+}
+
+/// The rows of a subquery or of a common table.
+#[derive(Debug, Default)]
+pub(super) struct Derived {
+    /// That of a common table.
+    pub(super) name: Option<String>,
+    /// The names that are listed for its columns, if any are.
+    pub(super) columns: Vec<String>,
+    /// The select that otherwise names its columns.
+    pub(super) head: Option<usize>,
+    /// Its selects in which a row, or a group of rows, gives one row whatever the others hold.
+    pub(super) arms: Vec<usize>,
 }
 
 /// An item of a FROM clause.
@@ -72,6 +98,8 @@ pub(super) struct Source {
     pub(super) name: Option<String>,
     /// Its place in [`Names::tables`], if it is a table whose columns go by their own names.
     pub(super) table: Option<usize>,
+    /// Its place in [`Names::derived`].
+    pub(super) derived: Option<usize>,
     /// Whether an outer join can make a row of NULLs of it.
     pub(super) is_optional: bool,
 }
@@ -85,14 +113,20 @@ pub(super) struct Scope {
     pub(super) visible: Range<usize>,
 }
 
-/// Two references, such that only those rows of `select` count in which they are equal.
+/// Only those rows of `select` count in which `inner` equals the reference `other`.
 #[derive(Debug)]
 pub(super) struct Tie {
     pub(super) select: usize,
-    pub(super) inner: usize,
+    pub(super) inner: Tied,
     pub(super) other: usize,
-    /// By `other IN (SELECT inner …)`, where a NULL would count too.
-    pub(super) is_membership: bool,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Tied {
+    /// By `inner = other` in a condition of the select.
+    Reference(usize),
+    /// The select's column at this position, by `other IN (SELECT …)`. A NULL there counts too.
+    Output(usize),
 }
 
 /// A source, by its select and its place there.
@@ -135,7 +169,12 @@ impl Names {
         &self.selects[select].sources[at]
     }
 
-    fn sources_of(&self, select: usize) -> impl Iterator<Item = SourceId> + use<> {
+    pub(super) fn is_star(&self, item: &Item) -> bool {
+        let reference = item.reference.map(|at| &self.references[at]);
+        reference.is_some_and(|it| it.column.is_none())
+    }
+
+    pub(super) fn sources_of(&self, select: usize) -> impl Iterator<Item = SourceId> + use<> {
         (0..self.selects[select].sources.len()).map(move |at| (select, at))
     }
 

@@ -34,7 +34,8 @@ impl Writer<'_> {
             };
             for positions in group.chunks(most) {
                 let batch = Vec::from_iter(positions.iter().map(|&at| &rows[at]));
-                let update = self.without_replacing(self.update_statement(&batch)?);
+                let update = self.update_statement(&batch)?;
+                let update = self.without_resolving(update, batch.len()).await?;
                 // MySQL passes over no row, and can leave out of its count those that stay the same.
                 if self.falls_short(update, batch.len()).await? && backend != DbBackend::MySql {
                     doubtful.extend(positions);

@@ -61,7 +61,7 @@ impl Writer<'_> {
                 }
             }
         }
-        Ok(self.without_replacing(db::sendable(&insert, self.db.backend())?))
+        db::sendable(&insert, self.db.backend())
     }
 
     async fn with_returning(
@@ -69,7 +69,8 @@ impl Writer<'_> {
         rows: &[&Assignments],
         resets_counters: bool,
     ) -> Result<Vec<Address>> {
-        let (backend, mut insert) = (self.db.backend(), self.insert_statement(rows)?);
+        let (backend, insert) = (self.db.backend(), self.insert_statement(rows)?);
+        let mut insert = self.without_resolving(insert, rows.len()).await?;
         if resets_counters && backend == DbBackend::Postgres {
             let overriding = "\") OVERRIDING SYSTEM VALUE VALUES (";
             insert.sql = insert.sql.replacen("\") VALUES (", overriding, 1);

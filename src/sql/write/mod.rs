@@ -5,6 +5,7 @@
 
 mod address;
 mod change;
+mod conflicts;
 mod earlier;
 mod exact_json;
 mod insert;
@@ -13,10 +14,12 @@ mod matching;
 mod mysql_keys;
 mod schema;
 mod survey;
+mod turns;
+mod unchanged;
 
 use std::{collections::BTreeMap, slice::Chunks};
 
-use sea_orm::{DbBackend, Statement, Value, sea_query::Expr};
+use sea_orm::{DbBackend, Value, sea_query::Expr};
 
 pub(crate) use address::{Address, Addresses};
 pub(crate) use earlier::{Earlier, Trial, Verdicts};
@@ -24,7 +27,8 @@ pub(crate) use exact_json::ExactJson;
 pub(crate) use lock::{By, Lock, distinct, lock_sqlite};
 pub(crate) use matching::lock_matching;
 pub(crate) use schema::{Facts, Schema};
-pub(crate) use survey::{Extra, Grants, Survey, Surveyed};
+pub(crate) use survey::{Extra, Extras, Grants, Survey, Surveyed};
+pub(crate) use turns::{Turn, Turns};
 
 use super::{Key, Transaction, db, keys};
 use crate::policy::Table;
@@ -72,17 +76,6 @@ impl Assignments {
     /// No fewer than the values that it binds.
     fn binds(&self) -> usize {
         self.cells.len() + self.exact.values().map(|it| it.binds).sum::<usize>()
-    }
-}
-
-impl Writer<'_> {
-    /// A table of SQLite can say that a clash on a unique key deletes the other row, which may be
-    /// anyone's. The statement's own word on conflicts goes first.
-    fn without_replacing(&self, mut change: Statement) -> Statement {
-        if self.facts.replaces_rows {
-            change.sql = change.sql.replacen(' ', " OR ABORT ", 1);
-        }
-        change
     }
 }
 

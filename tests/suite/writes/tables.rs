@@ -1,11 +1,12 @@
 //! Tables that do not do what a write tells them to.
 
-use sea_orm::{ColumnTrait, Condition, IntoActiveModel};
+use rowgate::{Definition, ErrorKind, Permit, Policy};
+use sea_orm::{ColumnTrait, Condition, IntoActiveModel, TransactionTrait};
 use serde_json::json;
 
-use super::{CRUD, assert_fails, assert_miswired, may, owner, set, stored};
+use super::{CRUD, assert_fails, assert_miswired, may, owner, patch, set, stored};
 use crate::{
-    fixture::{Outcome, builder, doc, insert},
+    fixture::{Outcome, builder, doc, entity, insert, user},
     support::{Db, Kind, on_each_database},
 };
 
@@ -14,7 +15,13 @@ on_each_database!(
     a_row_that_the_database_passes_over_is_no_success,
     a_row_that_row_level_security_passes_over_is_no_success,
     a_new_row_replaces_no_other,
+    a_view_replaces_no_row_under_it,
+    a_conflict_leaves_the_callers_transaction_alone,
+    a_trigger_keeps_its_own_word_on_conflicts,
+    a_deferred_key_that_is_taken_is_a_conflict,
+    an_update_may_be_spared_if_it_converts_to_what_is_stored,
     a_view_is_written_through,
+    a_view_may_use_any_syntax,
 );
 
 const COLUMNS: &str = "tenant_id int NOT NULL, owner_id int, status varchar(9), \
@@ -150,15 +157,167 @@ async fn a_new_row_replaces_no_other(db: &Db) -> Outcome {
     let policy = builder().define(owner()).build()?;
     let [create, _, update, _] = CRUD.map(|action| may(&policy, &["OWNER"], action));
     let mine = |id| doc(id, Some(1), None).into_active_model();
-    assert_fails(
-        create.insert(conn, mine(1)).await,
-        rowgate::ErrorKind::Conflict,
-        &[],
-    );
+    assert_fails(create.insert(conn, mine(1)).await, ErrorKind::Conflict, &[]);
     create.insert(conn, mine(2)).await?;
     let retitled = update.update(conn, 2, set(json!({"title": "t1"})));
-    assert_fails(retitled.await, rowgate::ErrorKind::Conflict, &[]);
+    assert_fails(retitled.await, ErrorKind::Conflict, &[]);
     assert_eq!(stored::<doc::Entity>(db).await[0], theirs[0]);
+    Ok(())
+}
+
+fn owners(action: &str) -> Permit<doc::Entity> {
+    let policy = builder().define(owner()).build().expect("a policy");
+    may(&policy, &["OWNER"], action)
+}
+
+fn own_doc(id: i32) -> doc::ActiveModel {
+    doc(id, Some(1), None).into_active_model()
+}
+
+async fn a_view_replaces_no_row_under_it(db: &Db) -> Outcome {
+    if db.kind() != Kind::Sqlite {
+        return Ok(());
+    }
+    for (clause, insert) in [("ON CONFLICT REPLACE", "INSERT"), ("", "REPLACE")] {
+        let tables = format!(
+            "CREATE TABLE below (id int PRIMARY KEY {clause}, {COLUMNS});
+             CREATE VIEW doc AS SELECT * FROM below;
+             CREATE TRIGGER a INSTEAD OF INSERT ON doc BEGIN
+                 {insert} INTO below VALUES (NEW.id, 1, NEW.owner_id, NULL, 't', 's', NULL); END"
+        );
+        let (theirs, create) = (one_doc(db, &tables, 2).await, owners("create"));
+        let taken = create.insert(db.conn(), own_doc(1)).await;
+        assert_fails(taken, ErrorKind::Conflict, &[]);
+        assert_eq!(stored::<doc::Entity>(db).await, theirs);
+        create.insert(db.conn(), own_doc(2)).await?;
+        db.run("DROP VIEW doc; DROP TABLE below").await;
+    }
+    Ok(())
+}
+
+async fn a_conflict_leaves_the_callers_transaction_alone(db: &Db) -> Outcome {
+    if db.kind() != Kind::Sqlite {
+        return Ok(());
+    }
+    let table = format!("CREATE TABLE doc (id int PRIMARY KEY ON CONFLICT ROLLBACK, {COLUMNS})");
+    one_doc(db, &table, 2).await;
+    let (create, transaction) = (owners("create"), db.conn().begin().await?);
+    create.insert(&transaction, own_doc(2)).await?;
+    let taken = create.insert(&transaction, own_doc(1)).await;
+    assert_fails(taken, ErrorKind::Conflict, &[]);
+    transaction.commit().await?;
+    assert_eq!(stored::<doc::Entity>(db).await.len(), 2);
+    Ok(())
+}
+
+async fn a_trigger_keeps_its_own_word_on_conflicts(db: &Db) -> Outcome {
+    if db.kind() != Kind::Sqlite {
+        return Ok(());
+    }
+    let mark = "BEGIN INSERT OR IGNORE INTO dirty VALUES (NEW.tenant_id); END";
+    for rest in [
+        "has_conflict int, replaced_by int, UNIQUE (title)",
+        "UNIQUE (title) ON CONFLICT REPLACE",
+    ] {
+        let tables = format!(
+            "CREATE TABLE doc (id int PRIMARY KEY, {COLUMNS}, {rest});
+             CREATE TABLE dirty (tenant_id int PRIMARY KEY);
+             CREATE TRIGGER a AFTER INSERT ON doc {mark}; CREATE TRIGGER b AFTER UPDATE ON doc {mark}"
+        );
+        let (theirs, conn) = (one_doc(db, &tables, 2).await, db.conn());
+        let (create, update) = (owners("create"), owners("update"));
+        create.insert_many(conn, [own_doc(2), own_doc(3)]).await?;
+        update.update(conn, 2, set(json!({"title": "x"}))).await?;
+        let retitled = update.update(conn, 2, set(json!({"title": "t1"})));
+        assert_fails(retitled.await, ErrorKind::Conflict, &[]);
+        assert_eq!(stored::<doc::Entity>(db).await[0], theirs[0]);
+        db.run("DROP TABLE doc; DROP TABLE dirty").await;
+    }
+    Ok(())
+}
+
+async fn a_deferred_key_that_is_taken_is_a_conflict(db: &Db) -> Outcome {
+    if db.kind() != Kind::Postgres {
+        return Ok(());
+    }
+    let key = "id int PRIMARY KEY DEFERRABLE INITIALLY DEFERRED";
+    one_doc(db, &format!("CREATE TABLE doc ({key}, {COLUMNS})"), 2).await;
+    let taken = owners("create").insert(db.conn(), own_doc(1)).await;
+    assert_fails(taken, ErrorKind::Conflict, &[]);
+    Ok(())
+}
+
+entity!(ware {
+    #[derive(Clone, Debug, PartialEq, DeriveEntityModel, serde::Serialize, serde::Deserialize)]
+    #[sea_orm(table_name = "ware")]
+    pub struct Model {
+        #[sea_orm(primary_key)]
+        pub id: i32,
+        pub tags: Vec<String>,
+        pub code: String,
+        pub price: Decimal,
+    }
+});
+
+async fn an_update_may_be_spared_if_it_converts_to_what_is_stored(db: &Db) -> Outcome {
+    if db.kind() != Kind::Postgres {
+        return Ok(());
+    }
+    db.run(
+        "CREATE TABLE ware (id int PRIMARY KEY, tags text[], code char(3), price numeric(5, 2));
+         INSERT INTO ware VALUES (1, '{a}', 'ab', 1.01);
+         CREATE FUNCTION skip() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RETURN NULL; END $$;
+         CREATE TRIGGER skip BEFORE UPDATE ON ware FOR EACH ROW EXECUTE FUNCTION skip()",
+    )
+    .await;
+    let anyone = Definition::role("R").on::<ware::Entity>().any(CRUD, ["*"]);
+    let policy = Policy::builder().resource::<ware::Entity>("ware");
+    let policy = policy.define(anyone).build()?;
+    let update = policy.permit::<ware::Entity>(&user(&["R"]), "update")?;
+    for (field, same, other) in [
+        ("tags", json!(["a"]), json!(["b"])),
+        ("code", json!("ab"), json!("AB")),
+        ("price", json!("1.011"), json!("1.02")),
+    ] {
+        let set = |value| update.update(db.conn(), 1, patch(json!({field: value})));
+        set(same).await?;
+        assert_miswired(set(other).await, "passed over");
+    }
+    Ok(())
+}
+
+async fn a_view_may_use_any_syntax(db: &Db) -> Outcome {
+    // Only there is a view read, for the engines of its tables.
+    if db.kind() != Kind::MySql {
+        return Ok(());
+    }
+    db.run(format!(
+        "CREATE TABLE below (id int PRIMARY KEY, {COLUMNS}, FULLTEXT (secret));
+         INSERT INTO below VALUES (1, 1, 1, NULL, 't', 's', NULL);
+         CREATE TABLE lasting (id int) ENGINE = MyISAM"
+    ))
+    .await;
+    let unparsed = "NOT MATCH (secret) AGAINST ('x' IN BOOLEAN MODE)";
+    for (filter, rolls_back) in [
+        ("CAST(id AS CHAR) <> '' AND BINARY title <> ''", true),
+        ("title COLLATE utf8mb4_bin <> ''", true),
+        (unparsed, true),
+        (
+            &format!("{unparsed} AND id NOT IN (SELECT id FROM lasting)"),
+            false,
+        ),
+    ] {
+        let view = format!("CREATE OR REPLACE VIEW doc AS SELECT * FROM below WHERE {filter}");
+        db.run(view).await;
+        let update = owners("update");
+        match update
+            .update(db.conn(), 1, set(json!({"title": "x"})))
+            .await
+        {
+            updated if rolls_back => drop(updated?),
+            refused => assert_miswired(refused, "roll back"),
+        }
+    }
     Ok(())
 }
 

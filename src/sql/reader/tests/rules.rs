@@ -4,7 +4,7 @@ use sea_orm::{
 };
 
 use super::{BACKENDS, spelt, table};
-use crate::sql::reader::{RuleReading, read_rule};
+use crate::sql::reader::{Catalogued, RuleReading, read_rule, without_own_schema};
 
 /// A rule on `t`, whose key is the first `key` of its columns.
 fn read(rule: &str, key: usize, backend: DbBackend) -> RuleReading {
@@ -134,6 +134,54 @@ fn any_other_occurrence_reads_the_table() {
 }
 
 #[test]
+fn a_key_may_be_passed_on_by_groups_and_subqueries() {
+    let lookups = [
+        "t.a IN (SELECT x.a FROM t x GROUP BY b, a HAVING count(*) > 1)",
+        "t.a IN (SELECT x.a FROM t x GROUP BY 1)",
+        "t.a IN (SELECT k FROM (SELECT count(*), x.a AS k FROM t x GROUP BY x.a) d)",
+        "t.a IN (SELECT a FROM (SELECT * FROM (SELECT * FROM t) d) e)",
+        "t.a IN (WITH c (k) AS (SELECT a FROM t), d AS (SELECT k FROM c) SELECT * FROM d)",
+        "EXISTS (SELECT 1 FROM (SELECT c FROM u UNION SELECT a FROM t) d WHERE d.c = t.a)",
+    ];
+    assert_lookups(1, &lookups.map(|it| (it, 1, false)));
+    let others = [
+        "t.a IN (SELECT x.a FROM t x JOIN u ON u.b = x.b GROUP BY u.a)",
+        "t.a IN (SELECT x.a FROM t x GROUP BY ?)",
+        "t.a IN (SELECT a FROM (SELECT b AS a FROM t) d)",
+        "t.a IN (SELECT a FROM (SELECT a, b FROM t) d (b, a))",
+        "t.a IN (SELECT a FROM (SELECT a FROM t LIMIT 1) d)",
+        "t.a IN (SELECT a FROM (SELECT a, max(b) FROM t) d)",
+        "t.a IN (SELECT a FROM (SELECT a, rank() OVER () AS r FROM t GROUP BY a) d WHERE r = 1)",
+        "t.a IN (SELECT a FROM (SELECT * FROM u, t) d)",
+        "t.a IN (SELECT a FROM (SELECT c, a FROM u UNION SELECT a, b FROM t) d)",
+        "t.a NOT IN (SELECT a FROM (SELECT x.a FROM u LEFT JOIN t x ON x.b = u.b) d)",
+        "t.a IN (WITH c AS (SELECT a, b FROM t) SELECT c.a FROM c JOIN c d ON d.b = c.b)",
+        "t.a IN (WITH RECURSIVE c AS (SELECT a FROM t UNION SELECT a + 1 FROM c) SELECT a FROM c)",
+    ];
+    assert_lookups(1, &others.map(|it| (it, 0, true)));
+    // The inner `a` may be a column of `u`.
+    let rule = "EXISTS (SELECT 1 FROM t x WHERE x.a = t.a AND \
+        EXISTS (SELECT 1 FROM u WHERE a IN (SELECT a FROM t)))";
+    assert_lookups(1, &[(rule, 1, true)]);
+}
+
+#[test]
+fn a_schema_stays_where_it_tells_two_tables_apart() {
+    let known = Catalogued {
+        default_schema: Some("s".to_owned()),
+        ..Catalogued::default()
+    };
+    for (sql, is_kept) in [
+        ("SELECT s.t.a IN (SELECT s.t.b FROM t)", false),
+        ("SELECT s.t.a IN (SELECT s.t.b FROM other.t)", true),
+        ("SELECT s.t.a IN (SELECT s.t.b FROM u t)", true),
+    ] {
+        let bare = without_own_schema(sql, Postgres, &table("t", &["a", "b"], 1), &known);
+        assert_eq!(bare.contains("s.t"), is_kept, "{sql}");
+    }
+}
+
+#[test]
 fn a_lookup_is_found_by_its_bytes() {
     let mut table = table("t", &["a"], 1);
     table.schema = Some("s".to_owned());
@@ -191,6 +239,13 @@ fn only_what_is_built_in_is_seen_through() {
         (Postgres, "query_to_xml(?, true, true, '') IS NULL", true),
         (Postgres, "a <%> b", true),
         (Postgres, "t.is_admin", true),
+        (Postgres, r#"(t.role COLLATE "default") = ?"#, false),
+        (MySql, "1 = 1 /*M! AND RAND() >= 0 */", false),
+        (
+            MySql,
+            "(a /*!99999 , CONVERT(t.a USING utf8mb4) */) = (1, 1)",
+            true,
+        ),
         (MySql, "a /*! + 1 */", true),
         (Sqlite, "a IN t", true),
         (Sqlite, "a +", true),

@@ -8,7 +8,7 @@ use sqlparser::ast::{
 use super::Walk;
 use crate::sql::reader::{
     grammar::token_of,
-    names::{Reference, Tie},
+    names::{Reference, Tie, Tied},
     token::Place,
 };
 
@@ -34,8 +34,8 @@ impl Walk<'_> {
                     right,
                 } => {
                     let (left, right) = (self.row(left, scope)?, self.row(right, scope)?);
-                    self.tie(select, &left, &right, false);
-                    self.tie(select, &right, &left, false);
+                    self.tie(select, &left, &right);
+                    self.tie(select, &right, &left);
                 }
                 other => self.exprs([other], scope)?,
             }
@@ -43,13 +43,7 @@ impl Walk<'_> {
         Some(())
     }
 
-    fn tie(
-        &mut self,
-        select: usize,
-        inner: &[Option<usize>],
-        other: &[Option<usize>],
-        is_membership: bool,
-    ) {
+    fn tie(&mut self, select: usize, inner: &[Option<usize>], other: &[Option<usize>]) {
         let pairs = inner
             .iter()
             .zip(other)
@@ -57,9 +51,8 @@ impl Walk<'_> {
         self.names.ties.extend(pairs.filter_map(|(inner, other)| {
             Some(Tie {
                 select,
-                inner: (*inner)?,
+                inner: Tied::Reference((*inner)?),
                 other: (*other)?,
-                is_membership,
             })
         }));
     }
@@ -99,8 +92,15 @@ impl Walk<'_> {
 
     fn membership(&mut self, left: &Expr, query: &Query, scope: usize) -> Option<()> {
         let left = self.row(left, scope)?;
-        for arm in self.query(query, Some(scope))? {
-            self.tie(arm.select, &arm.items, &left, true);
+        for select in self.query(query, Some(scope))?.arms {
+            let ties = left.iter().enumerate().filter_map(|(at, other)| {
+                Some(Tie {
+                    select,
+                    inner: Tied::Output(at),
+                    other: (*other)?,
+                })
+            });
+            self.names.ties.extend(ties);
         }
         Some(())
     }
@@ -136,6 +136,8 @@ impl Walk<'_> {
                 }
                 Expr::Function(function) => {
                     self.dotted(&function.name)?;
+                    self.calls += 1;
+                    self.windows += usize::from(function.over.is_some());
                     if let FunctionArguments::Subquery(query) = &function.args {
                         self.query(query, Some(scope))?;
                     }

@@ -5,7 +5,7 @@ use sqlparser::ast::{self, JoinConstraint, JoinOperator, TableFactor, TableWithJ
 
 use super::{Walk, expr};
 use crate::sql::reader::{
-    names::{Reference, Role, Source},
+    names::{Occurrence, Reference, Role, Source},
     token::is_same,
 };
 
@@ -61,9 +61,18 @@ impl Walk<'_> {
         Some(())
     }
 
+    /// The innermost common table of that name.
+    fn common_table(&self, found: &Occurrence) -> Option<usize> {
+        let is_it = |&at: &usize| {
+            let name = self.names.derived[at].name.as_ref();
+            found.schema.is_none() && name.is_some_and(|it| is_same(it, &found.name, self.backend))
+        };
+        self.common_tables.iter().copied().rfind(is_it)
+    }
+
     fn source(&mut self, factor: &TableFactor, select: usize, outer: Option<usize>) -> Option<()> {
         let lateral = self.scope(outer, Some(select), 0..self.count(select));
-        let (mut name, mut table) = (None, None);
+        let (mut name, mut table, mut derived) = (None, None, None);
         let alias = match factor {
             TableFactor::Table {
                 name: path,
@@ -75,10 +84,8 @@ impl Walk<'_> {
                 let mut found = self.dotted(path)?;
                 found.has_alias = alias.is_some();
                 name = Some(found.name.clone());
-                let mut common = self.common_tables.iter();
-                if found.schema.is_some()
-                    || !common.any(|it| is_same(it, &found.name, self.backend))
-                {
+                derived = self.common_table(&found);
+                if derived.is_none() {
                     table = Some(self.names.tables.len());
                     self.names.tables.push(found);
                 }
@@ -111,7 +118,9 @@ impl Walk<'_> {
                 alias,
                 ..
             } => {
-                self.query(subquery, if *is_lateral { Some(lateral) } else { outer })?;
+                let rows = self.query(subquery, if *is_lateral { Some(lateral) } else { outer })?;
+                derived = Some(self.names.derived.len());
+                self.names.derived.push(rows);
                 alias
             }
             TableFactor::NestedJoin {
@@ -124,11 +133,21 @@ impl Walk<'_> {
         };
         if let Some(alias) = alias {
             name = Some(self.alias(alias)?);
-            table = table.filter(|_| alias.columns.is_empty());
+            if !alias.columns.is_empty() {
+                table = None;
+                let columns = self.columns_of(alias)?;
+                match derived.map(|at| &mut self.names.derived[at]) {
+                    Some(subquery) if subquery.name.is_none() => subquery.columns = columns,
+                    // Its other uses have other names for the columns, so none is known.
+                    Some(common) => (common.columns, common.head, common.arms) = Default::default(),
+                    None => {}
+                }
+            }
         }
         self.names.selects[select].sources.push(Source {
             name,
             table,
+            derived,
             is_optional: false,
         });
         Some(())

@@ -2,18 +2,18 @@
 
 mod expr;
 mod from;
+mod select;
 
 use std::ops::Range;
 
 use sea_orm::DbBackend;
 use sqlparser::ast::{
-    self, Distinct, GroupByExpr, Ident, LimitClause, NamedWindowExpr, ObjectName, OrderByKind,
-    Query, SelectItem, SetExpr, TableAlias,
+    Cte, Ident, LimitClause, ObjectName, OrderByKind, Query, SetExpr, TableAlias,
 };
 
 use super::{
     grammar::token_of,
-    names::{Names, Occurrence, Role, Scope, Select},
+    names::{Derived, Names, Occurrence, Scope},
     token::{Kind, Token, fold},
 };
 
@@ -32,6 +32,8 @@ pub(super) fn walk(
         names: Names::default(),
         seen: vec![false; tokens.len()],
         common_tables: Vec::new(),
+        calls: 0,
+        windows: 0,
     };
     walk.query(query, None)?;
     // A subquery in a corner of the tree that was passed over would show here.
@@ -44,15 +46,11 @@ struct Walk<'a> {
     backend: DbBackend,
     names: Names,
     seen: Vec<bool>,
-    /// Those that every database would find from here.
-    common_tables: Vec<String>,
-}
-
-/// A SELECT of a query, each of whose rows comes from one row of each source, whatever the others.
-struct Arm {
-    select: usize,
-    /// For each item of its list, the reference that it is.
-    items: Vec<Option<usize>>,
+    /// Those that every database would find from here, by their places in [`Names::derived`].
+    common_tables: Vec<usize>,
+    /// How many calls have been walked, and how many of them were over a window.
+    calls: usize,
+    windows: usize,
 }
 
 impl<'a> Walk<'a> {
@@ -94,28 +92,42 @@ impl<'a> Walk<'a> {
     }
 
     fn alias(&mut self, alias: &TableAlias) -> Option<String> {
-        for column in &alias.columns {
-            self.name(&column.name)?;
-        }
         self.names.definitions.extend(token_of(&alias.name.value));
         Some(self.name(&alias.name)?.0)
     }
 
-    fn query(&mut self, query: &Query, outer: Option<usize>) -> Option<Vec<Arm>> {
+    fn columns_of(&mut self, alias: &TableAlias) -> Option<Vec<String>> {
+        let names = alias.columns.iter().map(|it| Some(self.name(&it.name)?.0));
+        names.collect()
+    }
+
+    fn define(&mut self, table: &Cte, is_recursive: bool, scope: usize) -> Option<()> {
+        let (name, at) = (self.alias(&table.alias)?, self.names.derived.len());
+        let columns = self.columns_of(&table.alias)?;
+        self.names.common_tables.push(name.clone());
+        self.names.derived.push(Derived {
+            name: Some(name),
+            columns,
+            ..Derived::default()
+        });
+        self.common_tables.extend(is_recursive.then_some(at));
+        let Derived { head, arms, .. } = self.query(&table.query, Some(scope))?;
+        self.names.derived[at].head = head;
+        self.names.derived[at].arms = arms;
+        self.common_tables.push(at);
+        Some(())
+    }
+
+    fn query(&mut self, query: &Query, outer: Option<usize>) -> Option<Derived> {
         let known = self.common_tables.len();
         if let Some(with) = &query.with {
             let body = self.scope(outer, None, 0..0);
             for table in &with.cte_tables {
-                let name = self.alias(&table.alias)?;
-                self.names.common_tables.push(name.clone());
-                self.common_tables
-                    .extend(with.recursive.then(|| name.clone()));
-                self.query(&table.query, Some(body))?;
-                self.common_tables.push(name);
+                self.define(table, with.recursive, body)?;
             }
         }
         let first = self.names.selects.len();
-        let mut arms = self.body(&query.body, outer)?;
+        let mut rows = self.body(&query.body, outer)?;
         // After a UNION or a parenthesis, the databases differ on what ORDER BY can see.
         let scope = match *query.body {
             SetExpr::Select(_) => self.scope(outer, Some(first), EVERY),
@@ -141,72 +153,31 @@ impl<'a> Walk<'a> {
             self.dotted(locked)?;
         }
         if query.limit_clause.is_some() || query.fetch.is_some() {
-            arms.clear();
+            rows.arms.clear();
         }
         self.common_tables.truncate(known);
-        Some(arms)
+        Some(rows)
     }
 
-    fn body(&mut self, body: &SetExpr, outer: Option<usize>) -> Option<Vec<Arm>> {
-        let (mut arms, mut pending) = (Vec::new(), vec![body]);
+    fn body(&mut self, body: &SetExpr, outer: Option<usize>) -> Option<Derived> {
+        let (mut parts, mut pending) = (Vec::new(), vec![body]);
         while let Some(body) = pending.pop() {
             match body {
-                SetExpr::Select(select) => arms.extend(self.select(select, outer)?),
-                SetExpr::Query(query) => arms.extend(self.query(query, outer)?),
+                SetExpr::Select(select) => parts.push(self.select(select, outer)?),
+                SetExpr::Query(query) => parts.push(self.query(query, outer)?),
                 SetExpr::SetOperation { left, right, .. } => pending.extend([&**right, &**left]),
                 SetExpr::Values(values) => {
                     let scope = self.scope(outer, None, 0..0);
                     self.exprs(values.rows.iter().flatten(), scope)?;
+                    parts.push(Derived::default());
                 }
                 _ => return None,
             }
         }
-        Some(arms)
-    }
-
-    fn select(&mut self, select: &ast::Select, outer: Option<usize>) -> Option<Option<Arm>> {
-        let id = self.names.selects.len();
-        self.names.selects.push(Select::default());
-        for tables in &select.from {
-            self.joined(tables, id, outer)?;
-        }
-        let scope = self.scope(outer, Some(id), EVERY);
-        let (mut items, mut is_plain) = (Vec::new(), true);
-        for item in &select.projection {
-            let (SelectItem::UnnamedExpr(expr) | SelectItem::ExprWithAlias { expr, .. }) = item
-            else {
-                return None;
-            };
-            let reference = self.operand(expr, scope)?;
-            is_plain &= reference.is_some() || matches!(expr, ast::Expr::Value(_));
-            if let Some(star) = reference.map(|at| &mut self.names.references[at])
-                && star.column.is_none()
-            {
-                is_plain = false;
-                if id == 0 {
-                    star.role = Role::Output;
-                }
-            }
-            items.push(reference);
-        }
-        if let Some(filter) = &select.selection {
-            self.condition(filter, id, scope)?;
-        }
-        let GroupByExpr::Expressions(groups, _) = &select.group_by else {
-            return None;
-        };
-        self.exprs(groups.iter().chain(&select.having), scope)?;
-        if let Some(Distinct::On(exprs)) = &select.distinct {
-            is_plain = false;
-            self.exprs(exprs, scope)?;
-        }
-        for window in &select.named_window {
-            if let NamedWindowExpr::WindowSpec(spec) = &window.1 {
-                self.exprs(expr::of_window(spec), scope)?;
-            }
-        }
-        is_plain &= groups.is_empty() && select.having.is_none() && select.named_window.is_empty();
-        let is_known = select.into.is_none() && select.lateral_views.is_empty();
-        is_known.then(|| is_plain.then_some(Arm { select: id, items }))
+        Some(Derived {
+            head: parts.first()?.head,
+            arms: parts.into_iter().flat_map(|it| it.arms).collect(),
+            ..Derived::default()
+        })
     }
 }

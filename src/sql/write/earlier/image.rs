@@ -5,13 +5,13 @@ use sea_orm::{
     sea_query::{Expr, ExprTrait},
 };
 
-use super::Earlier;
+use super::{Earlier, Trial};
 use crate::{
     error::Result,
     sql::{
         private, value,
         write::{
-            Address, Addresses, Assignments, Cells, Exact, Extra, Surveyed,
+            Cells, Extra, Surveyed,
             schema::{StoredColumn, Unset},
         },
     },
@@ -19,18 +19,7 @@ use crate::{
 
 /// One value for each of [`Earlier::columns`], as the database prints it.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) struct Image(Vec<Value>);
-
-/// An earlier attempt at writing the same row: what it set, and how that was stored.
-pub(crate) struct Trial {
-    /// From 1.
-    pub(crate) number: usize,
-    pub(crate) cells: Cells,
-    pub(crate) address: Address,
-    pub(crate) image: Image,
-    /// The image of the trial before it.
-    pub(crate) previous: Option<Image>,
-}
+pub(crate) struct Image(pub(super) Vec<Value>);
 
 /// One value for each of [`Earlier::columns`], as an attempt expects it to be stored.
 #[derive(PartialEq)]
@@ -59,6 +48,10 @@ impl Earlier<'_> {
             DbBackend::Postgres => cell.cast_as("text"),
             DbBackend::MySql if is(&["bit"]) => cell.cast_as("UNSIGNED"),
             DbBackend::MySql if is(&["float", "double"]) => cell.cast_as("DOUBLE"),
+            // Only the table itself prints the leading zeros.
+            DbBackend::MySql if column.sql_type.ends_with("zerofill") => {
+                cell.add(Expr::Constant(0.into())).cast_as("CHAR")
+            }
             DbBackend::MySql if is(MYSQL_BYTES) => cell.cast_as("BINARY"),
             DbBackend::MySql => Expr::cust_with_expr("CONVERT(? USING utf8mb4)", cell),
             _ => cell,
@@ -67,7 +60,7 @@ impl Earlier<'_> {
 
     /// A printed cell, bound again. The driver keeps a statement of PostgreSQL under its text, with
     /// the types of its first run, so text has to look different from a value of the column's type.
-    fn bound(&self, printed: &Value) -> Expr {
+    pub(super) fn bound(&self, printed: &Value) -> Expr {
         match self.backend {
             DbBackend::Postgres => Expr::Value(printed.clone()).cast_as("text"),
             _ => Expr::Value(printed.clone()),
@@ -105,48 +98,7 @@ impl Earlier<'_> {
         Ok(is_changed.then_some(Expected(cells)))
     }
 
-    /// Has a new row take the defaults that its trial got, since a sequence, a clock or a random
-    /// number would give it others. Says whether one of them may be from a counter.
-    pub(crate) fn keep_defaults(
-        &self,
-        row: &mut Assignments,
-        trial: &Trial,
-        addresses: &Addresses,
-    ) -> bool {
-        let mut has_counter = false;
-        for (at, (stored, value)) in self.columns.iter().zip(&trial.image.0).enumerate() {
-            let position = self.position_of(stored);
-            // The catalogue does not tell of a default that is a trigger's, or lies under a view.
-            let has_changed = trial
-                .previous
-                .as_ref()
-                .is_some_and(|it| it.0.get(at) != Some(value));
-            let may_change = match stored.unset {
-                Unset::Counter | Unset::Expression(_) => true,
-                Unset::Generated => false,
-                _ => has_changed,
-            };
-            if !may_change || position.is_some_and(|it| row.cells.contains_key(&it)) {
-                continue;
-            }
-            has_counter |= stored.unset == Unset::Counter || has_changed;
-            let mut parts = addresses.positions().iter().zip(&trial.address);
-            match parts.find(|(at, _)| Some(**at) == position) {
-                Some((&at, part)) => drop(row.cells.insert(at, part.clone())),
-                None => {
-                    let value = match self.backend {
-                        DbBackend::Postgres => stored.cast(self.bound(value)),
-                        _ => value.clone().into(),
-                    };
-                    row.exact
-                        .insert(stored.name.clone(), Exact { value, binds: 1 });
-                }
-            }
-        }
-        has_counter
-    }
-
-    fn position_of(&self, stored: &StoredColumn) -> Option<usize> {
+    pub(super) fn position_of(&self, stored: &StoredColumn) -> Option<usize> {
         let mut columns = self.table.columns.iter();
         columns.position(|it| stored.is_named(&it.name, self.backend))
     }

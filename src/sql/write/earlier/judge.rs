@@ -1,6 +1,6 @@
 //! Asks the earlier tests about rows that are not written yet.
 //!
-//! The rows stand in a common table that takes the real one's name for the row under check, while
+//! The rows stand in a subquery that takes the real one's name for the row under check, while
 //! the tests' subqueries read the real tables. Its columns have the types and collations of the real
 //! ones, so that a test compares as it will on the stored row.
 
@@ -12,31 +12,25 @@ use sea_orm::{
     },
 };
 
-use super::{Earlier, Verdicts, image::Expected};
+use super::{Earlier, Verdicts, image::Expected, redirect::mark};
 use crate::{
-    error::{Error, Result},
-    sql::{
-        Db, db, reader::read_rule_knowing, value, with::with_tables, write::schema::StoredColumn,
-    },
+    error::Result,
+    sql::{Db, db, value, write::schema::StoredColumn},
 };
 
 /// Each row is an arm of a UNION, of which SQLite takes 500.
 const MOST_ROWS: usize = 250;
 
-/// Starts the name of each copy of the rows under check.
-const ROWS: &str = "_rg_written";
-/// On MySQL, the same with a first row that lends them its types.
+/// On MySQL, the rows under check with a first row that lends them its types.
 const TYPED: &str = "_rg_typed";
 const VALUES: &str = "_rg_values";
 const IS_WRITTEN: &str = "_rg_is_written";
-/// The name of a column that marks where the tests start in the statement's text.
-const MARK: &str = "_rg_tests";
 
 impl Earlier<'_> {
     /// Has to run before anything is written.
     pub(crate) async fn judge(&self, db: &dyn Db, rows: &[Expected]) -> Result<Verdicts> {
         let mut verdicts = Verdicts::new();
-        let binds = self.columns.len() * (self.own_row_lookups + 1);
+        let binds = self.columns.len() * (1 + self.own_row_lookups.iter().sum::<usize>());
         let fitting = db::max_parameters(self.backend) / 4 / Ord::max(binds, 1);
         let (mut rows, mut batch) = (rows.iter().peekable(), Vec::new());
         while let Some(row) = rows.next() {
@@ -62,8 +56,10 @@ impl Earlier<'_> {
         for (cell, name) in self.image_cells() {
             select.expr_as(cell, name);
         }
-        select.expr_as(Expr::Constant(1.into()), MARK);
-        select.exprs(self.tests.iter().map(|it| it.clone().into_flag()));
+        select.expr_as(Expr::Constant(1.into()), mark(0));
+        for (at, test) in (1..).zip(&self.tests) {
+            select.expr_as(test.clone().into_flag(), mark(at));
+        }
         if self.columns.is_empty() {
             return db::sendable(&select, self.backend);
         }
@@ -72,45 +68,7 @@ impl Earlier<'_> {
             DbBackend::MySql => self.on_mysql(rows),
             _ => self.on_sqlite(rows),
         };
-        // A copy for each use, since MariaDB runs out of memory on a recursive common table that
-        // is read in many places.
-        let copies =
-            (0..=self.own_row_lookups).map(|at| common(format!("{ROWS}{at}"), rows.clone()));
-        select.from_as(format!("{ROWS}0"), self.table.iden());
-        let select = with_tables(select, copies);
-        let mut statement = db::sendable(&select, self.backend)?;
-        self.redirect_own_row_lookups(&mut statement.sql)?;
-        Ok(statement)
-    }
-
-    /// Where a test looks the row under check up by its key, it finds the row as it will be stored.
-    fn redirect_own_row_lookups(&self, sql: &mut String) -> Result<()> {
-        let start = sql
-            .find(MARK)
-            .and_then(|at| Some(at + sql[at..].find(',')? + 1));
-        let end = sql.rfind(ROWS).and_then(|at| sql[..at].rfind(" FROM "));
-        let span = start.zip(end).filter(|(start, end)| start < end);
-        let (start, end) = span.ok_or_else(|| Error::wiring("a statement lost its tests"))?;
-        const BEFORE: &str = "SELECT (";
-        let tests = format!("{BEFORE}{})", &sql[start..end]);
-        let lookups =
-            read_rule_knowing(&tests, self.backend, self.table, &self.catalogued).own_row_lookups;
-        let quote = if self.backend == DbBackend::Postgres {
-            "\""
-        } else {
-            "`"
-        };
-        let name = self.table.name.replace(quote, &quote.repeat(2));
-        // From the last, so that the spans of the others stay where they are.
-        for (copy, lookup) in (1..).zip(lookups.iter().rev()) {
-            let at = |offset: usize| start + offset - BEFORE.len();
-            let rows = match lookup.has_alias {
-                true => format!(" {ROWS}{copy} "),
-                false => format!(" {ROWS}{copy} AS {quote}{name}{quote} "),
-            };
-            sql.replace_range(at(lookup.span.start)..at(lookup.span.end), &rows);
-        }
-        Ok(())
+        self.asked_of(select, rows)
     }
 
     fn on_postgres(&self, rows: &[&Expected]) -> SelectStatement {
@@ -168,8 +126,9 @@ impl Earlier<'_> {
         stored.from(TYPED).from_subquery(values, VALUES);
         stored.and_where(Expr::col(IS_WRITTEN).eq(number(0)));
         let typed = union(lender, std::iter::once(stored));
-        let mut clause = WithClause::new();
-        clause.recursive(true).cte(common(TYPED.to_owned(), typed));
+        let (mut clause, mut common) = (WithClause::new(), CommonTableExpression::new());
+        common.table_name(TYPED).query(typed);
+        clause.recursive(true).cte(common);
 
         let mut written = SelectStatement::new();
         written.from(TYPED);
@@ -229,10 +188,4 @@ fn union(
 ) -> SelectStatement {
     first.unions(rest.map(|arm| (UnionType::All, arm)));
     first
-}
-
-fn common(name: String, rows: SelectStatement) -> CommonTableExpression {
-    let mut table = CommonTableExpression::new();
-    table.table_name(name).query(rows);
-    table
 }

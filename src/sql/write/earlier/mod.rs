@@ -8,20 +8,25 @@
 mod image;
 mod judge;
 mod reach;
+mod redirect;
+mod trial;
 
 use std::collections::HashMap;
 
-use sea_orm::{DbBackend, QueryResult};
+use sea_orm::DbBackend;
 
 use image::Image;
-pub(crate) use image::Trial;
-use reach::Reach;
+use reach::{Reach, Written};
+pub(crate) use trial::Trial;
 
-use super::{Extra, Facts, Grants, Schema, schema::StoredColumn};
+use super::{
+    Extras, Facts, Grants, Schema, Surveyed,
+    schema::{Keep, StoredColumn},
+};
 use crate::{
-    error::{Error, Result},
+    error::Result,
     policy::Table,
-    sql::{Context, Moment, Test, picker::is_set, private, reader::Catalogued},
+    sql::{Context, Moment, Test, reader::Catalogued},
 };
 
 /// For each image that was asked about, which of [`Earlier::tests`] passed.
@@ -40,8 +45,10 @@ pub(crate) struct Earlier<'a> {
     later_tests: Vec<Test>,
     /// The columns of an image: those that `tests` read.
     columns: Vec<StoredColumn>,
-    /// How often `tests` look the row under check up by its key.
-    own_row_lookups: usize,
+    /// For each of `columns`, what becomes of the value that a new row had in its trial.
+    keeps: Vec<Keep>,
+    /// How often each of `tests` looks the row under check up by its key.
+    own_row_lookups: Vec<usize>,
     catalogued: Catalogued,
     /// The names of the tables that the terms read, in lowercase, if they are all known.
     read_tables: Option<Vec<String>>,
@@ -68,8 +75,13 @@ impl<'a> Earlier<'a> {
         let terms = grants.terms.iter();
         let terms = terms.map(|term| context.term(&grants.decision, term, when));
         let terms = terms.collect::<Result<Vec<_>>>()?;
-        let changes_all = hooks_write || facts.changes_others(table);
-        let mut reach = Reach::of(&terms, table, (schema, facts), changes_all).await?;
+        let written = Written {
+            table,
+            facts,
+            schema,
+            hooks_write,
+        };
+        let reach = Reach::of(&terms, written).await?;
         let mut earlier = Self {
             table,
             backend,
@@ -78,8 +90,9 @@ impl<'a> Earlier<'a> {
             tests: Vec::new(),
             later_tests: Vec::new(),
             columns: Vec::new(),
-            own_row_lookups: reach.own_row_lookups(),
-            catalogued: std::mem::take(&mut reach.catalogued),
+            keeps: Vec::new(),
+            own_row_lookups: Vec::new(),
+            catalogued: Catalogued::default(),
             read_tables: reach.tables(),
         };
         for term in terms {
@@ -92,12 +105,25 @@ impl<'a> Earlier<'a> {
             let needs = parts.map(|it| earlier.need(it, &reach)).collect();
             earlier.terms.push(Need::All(needs));
         }
-        if !earlier.tests.is_empty() {
-            let columns = schema.columns(table).await?;
-            let read = columns.iter().filter(|it| reach.reads_column(&it.name));
-            earlier.columns = read.cloned().collect();
+        if earlier.is_needed() {
+            earlier.prepare(reach, schema).await?;
         }
         Ok(earlier)
+    }
+
+    /// Works out what it takes to ask the tests.
+    async fn prepare(&mut self, reach: Reach, schema: Schema<'_>) -> Result<()> {
+        self.columns = schema.columns(self.table).await?;
+        self.columns.retain(|it| reach.reads_column(&it.name));
+        self.columns
+            .extend(reach.row_ids().map(StoredColumn::row_id));
+        let effects = schema.effects(self.table).await?;
+        let keeps = self.columns.iter().map(|it| effects.keep(it, self.backend));
+        self.keeps = keeps.collect();
+        let lookups = self.tests.iter().map(|it| reach.own_row_lookups(it));
+        self.own_row_lookups = lookups.collect();
+        self.catalogued = reach.catalogued;
+        Ok(())
     }
 
     fn need(&mut self, test: Test, reach: &Reach) -> Need {
@@ -116,44 +142,36 @@ impl<'a> Earlier<'a> {
         !self.tests.is_empty()
     }
 
-    /// What a survey has to select for [`Self::image_of`] and [`Self::holding`].
-    pub(crate) fn extras(&self) -> Vec<Extra> {
-        let flags = self.later_tests.iter().enumerate();
-        let flags = flags.map(|(at, test)| (test.clone().into_flag(), private("later", at)));
-        self.image_cells().chain(flags).collect()
+    /// What a survey has to read for [`Self::image_of`] and [`Self::holding`].
+    pub(crate) fn extras(&self) -> Extras {
+        Extras {
+            cells: self.image_cells().collect(),
+            tests: self.later_tests.clone(),
+        }
     }
 
-    /// What the survey before an update has to select for [`Self::image_of`] and [`Self::as_before`].
-    pub(crate) fn extras_of_old_rows(&self) -> impl Iterator<Item = Extra> {
+    /// What the survey before an update has to read for [`Self::image_of`] and [`Self::as_before`].
+    pub(crate) fn extras_of_old_rows(&self) -> Extras {
         let asked = self.tests.iter().filter(|_| !self.later_tests.is_empty());
-        let flags = asked
-            .enumerate()
-            .map(|(at, it)| (it.clone().into_flag(), private("earlier", at)));
-        self.image_cells().chain(flags)
+        Extras {
+            cells: self.image_cells().collect(),
+            tests: asked.cloned().collect(),
+        }
     }
 
     /// The verdict on a row whose update changes nothing that the tests read, from the `old` row.
     /// That a term held on it says as much, unless it may have held by another side of an OR.
-    pub(crate) fn as_before(&self, old: &QueryResult) -> Result<Vec<bool>> {
-        let passed = |at| Ok(self.later_tests.is_empty() || is_set(old, &private("earlier", at))?);
-        (0..self.tests.len()).map(passed).collect()
+    pub(crate) fn as_before(&self, old: &Surveyed) -> Vec<bool> {
+        match self.later_tests.is_empty() {
+            true => vec![true; self.tests.len()],
+            false => old.passed.clone(),
+        }
     }
 
     /// Which terms a stored row keeps. Without a verdict on its image, no earlier test has passed.
-    pub(crate) fn holding(&self, row: &QueryResult, verdict: Option<&[bool]>) -> Result<Vec<bool>> {
-        let later = (0..self.later_tests.len()).map(|at| is_set(row, &private("later", at)));
-        let later = later.collect::<Result<Vec<_>>>()?;
-        let holds = |need: &Need| need.holds(verdict.unwrap_or_default(), &later);
-        Ok(self.terms.iter().map(holds).collect())
-    }
-
-    pub(crate) fn unsettled(&self) -> Error {
-        Error::wiring(format!(
-            "a rule that can see a write to {:?} reads a column that a trigger or a hook sets anew \
-             each time, so it cannot be asked before the write; keep that column in a restriction \
-             of its own",
-            self.table.name
-        ))
+    pub(crate) fn holding(&self, stored: &Surveyed, verdict: Option<&[bool]>) -> Vec<bool> {
+        let holds = |need: &Need| need.holds(verdict.unwrap_or_default(), &stored.passed);
+        self.terms.iter().map(holds).collect()
     }
 }
 

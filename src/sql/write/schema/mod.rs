@@ -3,8 +3,10 @@
 //! A policy remembers them for a minute. A table that the catalogue does not list gets the most
 //! cautious answers, and is asked about again.
 
+mod effects;
 mod mysql;
 mod postgres;
+mod rollback;
 mod sqlite;
 
 use std::{
@@ -14,17 +16,17 @@ use std::{
 
 use sea_orm::{DbBackend, QueryResult, Statement, Value, sea_query::Expr};
 
+pub(crate) use effects::Keep;
+use rollback::Rollback;
+
 use crate::{
-    error::{Error, Result},
+    error::Result,
     policy::{Compiled, Table},
     sql::{
         Db,
-        reader::{Catalogued, read_rule},
+        reader::{Catalogued, Redefined, resolves_conflicts},
     },
 };
-
-/// How many tables and views are followed from one view.
-const MOST_FOLLOWED: usize = 64;
 
 /// A table or a view, as a statement names it.
 #[derive(Clone, Copy, Hash)]
@@ -36,28 +38,25 @@ pub(crate) struct Name<'a> {
 pub(crate) struct Facts {
     /// The schema that it was found in.
     schema: Option<String>,
-    /// Whether reading it reads no other table, as a view or row-level security may.
+    /// Whether reading it reads no other table, as a view or row-level security may. On MySQL a
+    /// cascade from another schema, which that schema's catalogue does not show, also rules it out.
     pub(crate) is_plain: bool,
     /// Whether it has partitions or heirs, or is one, so that its rows have another name too.
     pub(crate) has_family: bool,
-    /// Whether an insert or an update can change other tables, by a trigger, a cascade or a default.
-    pub(crate) has_side_effects: bool,
+    /// Whether an insert or an update can change other tables by a cascade, a rule or as a view.
+    /// [`Schema::has_side_effects`] adds triggers and defaults.
+    passes_writes_on: bool,
     /// The same, but only for an update of the primary key.
     pub(crate) has_key_cascade: bool,
-    /// Whether a row that breaks a unique key deletes the other row. SQLite.
-    pub(crate) replaces_rows: bool,
+    /// Whether a row that breaks a constraint deletes another row or ends the transaction. SQLite.
+    pub(crate) resolves_conflicts: bool,
+    /// See [`Catalogued::row_id`].
+    row_id: Option<String>,
     pub(crate) has_returning: bool,
     rollback: Rollback,
     /// The columns of each key that holds for all of its rows, those of its heirs included. The
     /// primary key comes first.
     pub(crate) unique_keys: Vec<Vec<String>>,
-}
-
-enum Rollback {
-    Works,
-    Fails,
-    /// It is a MySQL view with this definition, which is empty for a user who may not see it.
-    AsItsTables(String),
 }
 
 /// A column of the table itself, which its entity need not have.
@@ -92,6 +91,13 @@ impl Name<'_> {
     }
 }
 
+impl<'a> From<&'a (Option<String>, String)> for Name<'a> {
+    fn from((schema, name): &'a (Option<String>, String)) -> Self {
+        let schema = schema.as_deref();
+        Self { schema, name }
+    }
+}
+
 impl<'a> From<&'a Table> for Name<'a> {
     fn from(table: &'a Table) -> Self {
         Self {
@@ -101,19 +107,17 @@ impl<'a> From<&'a Table> for Name<'a> {
     }
 }
 
-impl Facts {
-    /// Whether a write of this entity, which leaves the entity's key alone, can change other tables.
-    pub(crate) fn changes_others(&self, table: &Table) -> bool {
-        let is_kept = |name: &String| table.key_columns().any(|it| it.name == *name);
-        let keeps_primary_key = self
-            .unique_keys
-            .first()
-            .is_some_and(|it| it.iter().all(is_kept));
-        self.has_side_effects || self.has_key_cascade && !keeps_primary_key
-    }
-}
-
 impl StoredColumn {
+    /// The number that SQLite gives a row, under one of its names.
+    pub(crate) fn row_id(name: &str) -> Self {
+        Self {
+            name: name.to_owned(),
+            sql_type: "integer".to_owned(),
+            collation: None,
+            unset: Unset::Generated,
+        }
+    }
+
     /// Only PostgreSQL tells the names of columns apart by case.
     pub(crate) fn is_named(&self, name: &str, backend: DbBackend) -> bool {
         self.name == name || backend != DbBackend::Postgres && self.name.eq_ignore_ascii_case(name)
@@ -123,6 +127,13 @@ impl StoredColumn {
     pub(crate) fn cast(&self, value: Expr) -> Expr {
         Expr::cust_with_exprs("CAST($1 AS $2)", [value, Expr::cust(self.sql_type.clone())])
     }
+}
+
+/// What it means when a question to the catalogue gets no rows.
+#[derive(PartialEq)]
+enum Empty {
+    IsAnswer,
+    IsUnlisted,
 }
 
 /// The catalogue of one database.
@@ -140,7 +151,8 @@ impl Schema<'_> {
             _ => sqlite::facts(of),
         };
         let read = |rows: &[QueryResult]| read_facts(rows, self.db.backend());
-        self.ask(("facts", of), statement, read).await
+        self.ask(("facts", of), statement, read, Empty::IsUnlisted)
+            .await
     }
 
     /// In the table's own order.
@@ -148,13 +160,8 @@ impl Schema<'_> {
         let mut columns = Vec::clone(&*self.listed_columns(table.into()).await?);
         // MySQL does not say of a view's column that it is AUTO_INCREMENT.
         if let Rollback::AsItsTables(_) = self.facts(table.into()).await?.rollback {
-            for (schema, name) in &self.tables_under(table).await?.unwrap_or_default() {
-                let below = self
-                    .listed_columns(Name {
-                        schema: schema.as_deref(),
-                        name,
-                    })
-                    .await?;
+            for below in &self.under(table.into()).await?.tables {
+                let below = self.listed_columns(below.into()).await?;
                 for counter in below.iter().filter(|it| it.unset == Unset::Counter) {
                     let same = columns.iter_mut().filter(|it| it.name == counter.name);
                     same.for_each(|it| it.unset = Unset::Counter);
@@ -164,17 +171,39 @@ impl Schema<'_> {
         Ok(columns)
     }
 
-    /// What helps to read the table's rules.
+    /// What helps to read the table's rules, less the columns of other tables.
     pub(crate) async fn catalogued(self, table: &Table) -> Result<Catalogued> {
-        let columns = self.listed_columns(table.into()).await?;
         let bare = Name {
             schema: None,
             name: &table.name,
         };
         Ok(Catalogued {
-            columns: columns.iter().map(|it| it.name.clone()).collect(),
+            columns: self.column_names(table.into()).await?,
             default_schema: self.facts(bare).await?.schema.clone(),
+            row_id: self.facts(table.into()).await?.row_id.clone(),
+            redefined: self.redefined().await?,
+            ..Catalogued::default()
         })
+    }
+
+    pub(crate) async fn column_names(self, of: Name<'_>) -> Result<Vec<String>> {
+        let columns = self.listed_columns(of).await?;
+        Ok(columns.iter().map(|it| it.name.clone()).collect())
+    }
+
+    /// The application's functions and operators that a name without a schema can mean.
+    pub(crate) async fn redefined(self) -> Result<Arc<Redefined>> {
+        let sql = match self.db.backend() {
+            DbBackend::Postgres => postgres::REDEFINED,
+            DbBackend::MySql => mysql::REDEFINED,
+            // Its functions live in the application, and no catalogue has them.
+            _ => return Ok(Arc::default()),
+        };
+        let statement = || Statement::from_string(self.db.backend(), sql);
+        let name = |row: &QueryResult| row.try_get_by_index::<String>(0);
+        let read = |rows: &[QueryResult]| Ok(rows.iter().map(name).collect::<Result<_, _>>()?);
+        self.ask("redefined", statement, read, Empty::IsAnswer)
+            .await
     }
 
     async fn listed_columns(self, of: Name<'_>) -> Result<Arc<Vec<StoredColumn>>> {
@@ -184,56 +213,8 @@ impl Schema<'_> {
             _ => sqlite::columns(of),
         };
         let read = |rows: &[QueryResult]| rows.iter().map(read_column).collect();
-        self.ask(("columns", of), statement, read).await
-    }
-
-    /// The table itself, or those that a view of MySQL is made of, each as its schema and name.
-    /// `None` unless they are all known to roll back.
-    async fn tables_under(self, table: &Table) -> Result<Option<Vec<(Option<String>, String)>>> {
-        let (mut found, mut pending) =
-            (Vec::new(), vec![(table.schema.clone(), table.name.clone())]);
-        for _ in 0..MOST_FOLLOWED {
-            let Some((schema, name)) = pending.pop() else {
-                return Ok(Some(found));
-            };
-            let facts = self
-                .facts(Name {
-                    schema: schema.as_deref(),
-                    name: &name,
-                })
-                .await?;
-            match &facts.rollback {
-                Rollback::Works => found.push((schema, name)),
-                Rollback::Fails => break,
-                Rollback::AsItsTables(definition) => {
-                    let read =
-                        read_rule(&format!("SELECT ({definition})"), DbBackend::MySql, table);
-                    if read.tables.is_empty() {
-                        break;
-                    }
-                    pending.extend(read.tables);
-                }
-            }
-        }
-        Ok(None)
-    }
-
-    /// A write is checked after it is made, so a table that cannot undo one would keep it.
-    pub(crate) async fn require_rollback(self, table: &Table) -> Result<()> {
-        if self.tables_under(table).await?.is_some() {
-            return Ok(());
-        }
-        let fix = match self.db.backend() {
-            DbBackend::Sqlite => "turn the database's `journal_mode` on",
-            _ => {
-                "see that it exists, is not temporary and has `ENGINE = InnoDB`, and for a view \
-                 grant SHOW VIEW, and REFERENCES on its tables"
-            }
-        };
-        Err(Error::wiring(format!(
-            "the table {:?} is not known to roll back, so a refused write could stay; {fix}",
-            table.name
-        )))
+        self.ask(("columns", of), statement, read, Empty::IsUnlisted)
+            .await
     }
 
     async fn ask<T: Send + Sync + 'static>(
@@ -241,6 +222,7 @@ impl Schema<'_> {
         question: impl Hash,
         statement: impl FnOnce() -> Statement,
         read: impl FnOnce(&[QueryResult]) -> Result<T>,
+        empty: Empty,
     ) -> Result<Arc<T>> {
         let mut hasher = DefaultHasher::new();
         (self.db.backend().as_str(), question).hash(&mut hasher);
@@ -250,7 +232,7 @@ impl Schema<'_> {
         }
         let rows = self.db.rows(statement()).await?;
         let answer = Arc::new(read(&rows)?);
-        if !rows.is_empty() {
+        if !rows.is_empty() || empty == Empty::IsAnswer {
             hints.insert(hash, answer.clone());
         }
         Ok(answer)
@@ -263,7 +245,10 @@ fn read_facts(rows: &[QueryResult], backend: DbBackend) -> Result<Facts> {
         Some(row) => row.try_get_by::<i32, _>(name).map(|it| it == 1),
         None => Ok(if_unlisted),
     };
-    let text = |name: &str| rows.first().map_or(Ok(None), |row| row.try_get_by(name));
+    let text = |name: &str| {
+        let first = rows.first();
+        first.map_or(Ok(None), |row| row.try_get_by::<Option<String>, _>(name))
+    };
     let mut keys = Vec::<(String, Vec<String>)>::new();
     for row in rows {
         let Some(key) = row.try_get_by::<Option<String>, _>("unique_key")? else {
@@ -280,13 +265,18 @@ fn read_facts(rows: &[QueryResult], backend: DbBackend) -> Result<Facts> {
         schema: text("found_in")?,
         is_plain: flag("is_plain", false)?,
         has_family: flag("has_family", true)?,
-        has_side_effects: flag("has_side_effects", true)?,
+        passes_writes_on: flag("passes_writes_on", true)?,
         has_key_cascade: flag("has_key_cascade", true)?,
-        replaces_rows: flag("replaces_rows", backend == DbBackend::Sqlite)?,
+        resolves_conflicts: match text("constraints")? {
+            Some(definitions) => resolves_conflicts(&definitions),
+            None => backend == DbBackend::Sqlite,
+        },
+        row_id: text("row_id")?,
         has_returning: flag("has_returning", backend != DbBackend::MySql)?,
         rollback: match text("definition")? {
             Some(definition) => Rollback::AsItsTables(definition),
             None if flag("rolls_back", backend != DbBackend::MySql)? => Rollback::Works,
+            None if rows.is_empty() => Rollback::Unknown,
             None => Rollback::Fails,
         },
         unique_keys: keys.into_iter().map(|(_, columns)| columns).collect(),

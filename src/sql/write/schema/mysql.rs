@@ -6,27 +6,24 @@ use sea_orm::{DbBackend, Statement};
 
 use super::Name;
 
-// A user sees a table's triggers only with the TRIGGER privilege, and so without it has to assume
-// some. Only MariaDB runs the comment, from the version that has `INSERT … RETURNING`.
+// Only MariaDB runs the comment, from the version that has `INSERT … RETURNING`.
 const FACTS: &str = "
-    SELECT t.TABLE_TYPE <> 'VIEW' AND t.ENGINE NOT IN ('FEDERATED', 'MRG_MyISAM', 'CONNECT', 'SPIDER') AS is_plain,
+    SELECT t.TABLE_TYPE <> 'VIEW' AND t.ENGINE NOT IN ('FEDERATED', 'MRG_MyISAM', 'CONNECT', 'SPIDER')
+        AND NOT EXISTS (SELECT 1 FROM information_schema.REFERENTIAL_CONSTRAINTS
+            WHERE CONSTRAINT_SCHEMA = COALESCE(?, DATABASE()) AND ? IS NOT NULL
+                AND UPDATE_RULE NOT IN ('RESTRICT', 'NO ACTION')
+                AND CAST(UNIQUE_CONSTRAINT_SCHEMA AS BINARY) <> CAST(CONSTRAINT_SCHEMA AS BINARY)
+        ) AS is_plain,
         0 AS has_family,
         t.TABLE_TYPE = 'VIEW'
-        OR EXISTS (SELECT 1 FROM information_schema.TRIGGERS
-            WHERE EVENT_OBJECT_SCHEMA = COALESCE(?, DATABASE()) AND EVENT_OBJECT_TABLE = ?)
         OR EXISTS (SELECT 1 FROM information_schema.REFERENTIAL_CONSTRAINTS
             WHERE CONSTRAINT_SCHEMA = COALESCE(?, DATABASE()) AND REFERENCED_TABLE_NAME = ?
-                AND UPDATE_RULE NOT IN ('RESTRICT', 'NO ACTION') AND NOT UNIQUE_CONSTRAINT_NAME <=> 'PRIMARY')
-        OR NOT EXISTS (SELECT 1 FROM (
-                SELECT GRANTEE, PRIVILEGE_TYPE FROM information_schema.USER_PRIVILEGES
-                UNION ALL SELECT GRANTEE, PRIVILEGE_TYPE FROM information_schema.SCHEMA_PRIVILEGES
-                WHERE COALESCE(?, DATABASE()) LIKE TABLE_SCHEMA AND ? IS NOT NULL
-            ) p WHERE PRIVILEGE_TYPE = 'TRIGGER' AND REPLACE(GRANTEE, '''', '') = CURRENT_USER()
-        ) AS has_side_effects,
+                AND UPDATE_RULE NOT IN ('RESTRICT', 'NO ACTION') AND NOT UNIQUE_CONSTRAINT_NAME <=> 'PRIMARY'
+        ) AS passes_writes_on,
         EXISTS (SELECT 1 FROM information_schema.REFERENTIAL_CONSTRAINTS
             WHERE CONSTRAINT_SCHEMA = COALESCE(?, DATABASE()) AND REFERENCED_TABLE_NAME = ?
                 AND UPDATE_RULE NOT IN ('RESTRICT', 'NO ACTION')) AS has_key_cascade,
-        0 AS replaces_rows, 0 /*M!100500 + 1 */ AS has_returning,
+        CAST(NULL AS CHAR) AS constraints, CAST(NULL AS CHAR) AS row_id, 0 /*M!100500 + 1 */ AS has_returning,
         EXISTS (SELECT 1 FROM information_schema.ENGINES e
             WHERE e.ENGINE = t.ENGINE AND e.TRANSACTIONS = 'YES') AS rolls_back,
         (SELECT CAST(COALESCE(VIEW_DEFINITION, '') AS CHAR) FROM information_schema.VIEWS
@@ -50,6 +47,29 @@ const COLUMNS: &str = "
         IS_NULLABLE = 'NO' AS is_required
     FROM information_schema.COLUMNS WHERE TABLE_SCHEMA = COALESCE(?, DATABASE()) AND TABLE_NAME = ?
     ORDER BY ORDINAL_POSITION";
+
+// A user sees a table's triggers only with the TRIGGER privilege. In MariaDB's Oracle mode a
+// procedure is called by its name alone.
+const ROUTINES: &str = "
+    SELECT IF(ACTION_TIMING = 'BEFORE' AND EVENT_MANIPULATION = 'INSERT', 'before', 'otherwise') AS runs,
+        CAST(IF(SQL_MODE LIKE '%ORACLE%', NULL, ACTION_STATEMENT) AS CHAR) AS body
+    FROM information_schema.TRIGGERS
+    WHERE EVENT_OBJECT_SCHEMA = COALESCE(?, DATABASE()) AND EVENT_OBJECT_TABLE = ?
+    UNION ALL
+    SELECT 'hidden', NULL FROM DUAL WHERE NOT EXISTS (SELECT 1 FROM (
+            SELECT GRANTEE, PRIVILEGE_TYPE FROM information_schema.USER_PRIVILEGES
+            UNION ALL SELECT GRANTEE, PRIVILEGE_TYPE FROM information_schema.SCHEMA_PRIVILEGES
+            WHERE COALESCE(?, DATABASE()) LIKE TABLE_SCHEMA AND ? IS NOT NULL
+        ) p WHERE PRIVILEGE_TYPE = 'TRIGGER' AND REPLACE(GRANTEE, '''', '') = CURRENT_USER())";
+
+// Which names are built in differs between the servers and their versions.
+pub(super) const REDEFINED: &str = "
+    SELECT CAST(ROUTINE_NAME AS CHAR) FROM information_schema.ROUTINES
+    WHERE ROUTINE_SCHEMA = DATABASE() AND ROUTINE_TYPE = 'FUNCTION'";
+
+pub(super) fn routines(of: Name<'_>) -> Statement {
+    about(of, ROUTINES)
+}
 
 pub(super) fn facts(of: Name<'_>) -> Statement {
     about(of, FACTS)

@@ -1,5 +1,7 @@
 //! A written row is no evidence for itself.
 
+mod drawn;
+mod lookups;
 mod reach;
 mod stored_values;
 

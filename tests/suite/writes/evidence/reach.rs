@@ -6,17 +6,20 @@ use super::{ALL_SENT, admin, assert_only_admins_add, seat, seats, under};
 use crate::{
     fixture::Outcome,
     support::{Db, Kind, on_each_database},
-    writes::{assert_forbidden, patch, stored},
+    writes::{assert_forbidden, assert_miswired, patch, stored},
 };
 
 on_each_database!(
     a_view_shows_the_table_as_it_was,
     a_function_reads_the_table_as_it_was,
+    a_function_or_an_operator_may_be_named_like_a_built_in,
     what_a_trigger_writes_elsewhere_is_no_evidence,
+    a_refused_write_leaves_no_evidence_behind,
     what_a_hook_writes_elsewhere_is_no_evidence,
     what_a_function_writes_for_a_hook_is_no_evidence,
     what_a_default_writes_is_no_evidence,
     what_a_cascade_carries_along_is_no_evidence,
+    a_cascade_may_lead_to_another_database,
     a_new_row_of_a_view_is_judged_by_its_generated_key,
     a_rule_that_cannot_see_the_write_costs_no_statement,
 );
@@ -64,6 +67,29 @@ async fn a_function_reads_the_table_as_it_was(db: &Db) -> Outcome {
     assert_only_admins_add(db, under("runs(seat.project_id)")).await
 }
 
+async fn a_function_or_an_operator_may_be_named_like_a_built_in(db: &Db) -> Outcome {
+    // Only there do the types of the arguments choose between namesakes.
+    if db.kind() != Kind::Postgres {
+        return Ok(());
+    }
+    seats(db).await;
+    db.run(
+        "CREATE FUNCTION masklen(p int, u int) RETURNS bool LANGUAGE sql
+             AS 'SELECT EXISTS (SELECT 1 FROM seat s WHERE s.project_id = p AND s.user_id = u)';
+         CREATE OPERATOR <@ (FUNCTION = masklen, LEFTARG = int, RIGHTARG = int);
+         CREATE FUNCTION is_joined(project) RETURNS bool LANGUAGE sql AS 'SELECT $1.id <@ 1'",
+    )
+    .await;
+    for rule in [
+        "masklen(seat.project_id, 1)",
+        "seat.project_id <@ 1",
+        "seat.project_id IN (SELECT p.id FROM project p WHERE p.is_joined)",
+    ] {
+        assert_only_admins_add(db, under(rule)).await?;
+    }
+    Ok(())
+}
+
 async fn copy_to_access(db: &Db, table: &str) {
     let copy = "INSERT INTO access VALUES (NEW.project_id, NEW.user_id)";
     if db.kind() == Kind::Postgres {
@@ -88,6 +114,25 @@ async fn what_a_trigger_writes_elsewhere_is_no_evidence(db: &Db) -> Outcome {
     access(db).await;
     copy_to_access(db, "seat").await;
     assert_only_admins_add(db, under(IN_ACCESS)).await
+}
+
+async fn a_refused_write_leaves_no_evidence_behind(db: &Db) -> Outcome {
+    // Only there can one table roll back and another not.
+    if db.kind() != Kind::MySql {
+        return Ok(());
+    }
+    access(db).await;
+    db.run("ALTER TABLE access ENGINE = MEMORY; CREATE VIEW shown AS SELECT * FROM access")
+        .await;
+    under(IN_ACCESS)[0].insert(db.conn(), admin(1, 7)).await?;
+    copy_to_access(db, "seat").await;
+    for rule in [IN_ACCESS, &IN_ACCESS.replace("access", "shown")] {
+        let [create, _] = under(rule);
+        for _ in 0..2 {
+            assert_miswired(create.insert(db.conn(), admin(2, 1)).await, "\"access\"");
+        }
+    }
+    Ok(())
 }
 
 async fn what_a_hook_writes_elsewhere_is_no_evidence(db: &Db) -> Outcome {
@@ -178,6 +223,28 @@ async fn what_a_cascade_carries_along_is_no_evidence(db: &Db) -> Outcome {
     update
         .update(db.conn(), 1, patch(json!({"role": "guest"})))
         .await?;
+    Ok(())
+}
+
+async fn a_cascade_may_lead_to_another_database(db: &Db) -> Outcome {
+    // Only there does each have a catalogue of its own, and a foreign key lead out of it.
+    if db.kind() != Kind::MySql {
+        return Ok(());
+    }
+    let (own, other) = (db.schema(), format!("{}_other", db.schema()));
+    db.run(format!(
+        "CREATE TABLE seat (id int PRIMARY KEY, project_id int UNIQUE, user_id int, role text, note text);
+         CREATE DATABASE {other};
+         CREATE TABLE {other}.access (project_id int, user_id int,
+             FOREIGN KEY (project_id) REFERENCES {own}.seat (project_id) ON UPDATE CASCADE);
+         INSERT INTO seat VALUES (1, 1, 1, 'admin', NULL); INSERT INTO {other}.access VALUES (1, 1)"
+    ))
+    .await;
+    let [_, update] = under(&IN_ACCESS.replace("access", &format!("{other}.access")));
+    let moved = update.update(db.conn(), 1, patch(json!({"project_id": 2})));
+    let moved = moved.await;
+    db.run(format!("DROP DATABASE {other}")).await;
+    assert_forbidden(moved, &["project_id"]);
     Ok(())
 }
 

@@ -17,6 +17,7 @@ on_each_database!(
     a_value_that_never_settles_is_refused,
     a_row_keeps_its_collation_and_affinity,
     an_enum_keeps_its_rank,
+    a_number_with_leading_zeros_is_judged,
 );
 
 async fn a_default_is_judged(db: &Db) -> Outcome {
@@ -52,7 +53,7 @@ async fn what_a_hook_sets_is_judged(db: &Db) -> Outcome {
 }
 
 /// Has each new row's `column` set to `value`, in which the row is `NEW`.
-async fn set_by_trigger(db: &Db, column: &str, value: &str) {
+pub(super) async fn set_by_trigger(db: &Db, column: &str, value: &str) {
     db.run(match db.kind() {
         Kind::Postgres => format!(
             "CREATE FUNCTION moved() RETURNS trigger LANGUAGE plpgsql
@@ -157,4 +158,12 @@ async fn an_enum_keeps_its_rank(db: &Db) -> Outcome {
     assert_forbidden(promoted.await, &["role"]);
     create.insert(db.conn(), admin(1, 7)).await?;
     Ok(())
+}
+
+async fn a_number_with_leading_zeros_is_judged(db: &Db) -> Outcome {
+    if db.kind() != Kind::MySql {
+        return Ok(());
+    }
+    seats_with(db, "role varchar(9) NOT NULL, n int(5) zerofill DEFAULT 7").await;
+    assert_only_admins_add(db, under(&format!("{ADMINS} AND seat.n = 7"))).await
 }
