@@ -225,6 +225,9 @@ impl Veil {
             }
             is_plain &= kept.accounts_for(shown.as_ref());
         }
+        // Only the output tells a nested model that is `None` from one with keys to leave out.
+        is_plain &=
+            other_keys != OtherKeys::Suspect || self.sent.iter().all(|it| it.path.len() < 2);
         if is_plain && self.is_told_by_field(stored, twin.as_ref()) {
             let mask = self.mask_by_field(sent, other_keys);
             return Some((twin, mask.into()));

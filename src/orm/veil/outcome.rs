@@ -214,8 +214,8 @@ fn by_paths(placed: &Placed<'_>) -> impl Iterator<Item = (String, Mask)> + use<>
     let masks = keys.into_iter().map(|key| {
         let mask = match &under(key, placed)[..] {
             [([], mask)] => (*mask).clone(),
-            all if all.iter().all(|it| it.1.coverage() == Coverage::Whole) => Mask::whole(),
             all if all.iter().all(|it| !it.0.is_empty()) => Mask::record(by_paths(all)),
+            all if all.iter().all(|it| it.1.coverage() == Coverage::Whole) => Mask::whole(),
             _ => Mask::hidden(),
         };
         (key.clone(), mask)
@@ -227,6 +227,8 @@ fn by_paths(placed: &Placed<'_>) -> impl Iterator<Item = (String, Mask)> + use<>
 fn at_key(key: &str, value: Option<&Json>, placed: &Placed<'_>, other_keys: OtherKeys) -> Mask {
     let below = under(key, placed);
     let are_all = |coverage| below.iter().all(|it| it.1.coverage() == coverage);
+    let is_nest = below.iter().any(|it| !it.0.is_empty());
+    let is_suspect = other_keys == OtherKeys::Suspect && value.is_some_and(Json::is_object);
     match (&below[..], value) {
         ([], _) if other_keys == OtherKeys::Suspect => Mask::hidden(),
         // It may be a part of JSON that is flattened into the object, and read under another name.
@@ -238,7 +240,7 @@ fn at_key(key: &str, value: Option<&Json>, placed: &Placed<'_>, other_keys: Othe
             let first = limits.next().unwrap_or(Mask::whole());
             limits.next().map_or(first, |_| Mask::hidden())
         }
-        _ if are_all(Coverage::Whole) => Mask::whole(),
+        _ if are_all(Coverage::Whole) && !(is_nest && is_suspect) => Mask::whole(),
         // JSON that is sent as text has lost its hidden parts already. Any that it has are made up,
         // and cannot be picked out of it.
         ([([], mask)], Some(Json::String(text)))
@@ -250,7 +252,7 @@ fn at_key(key: &str, value: Option<&Json>, placed: &Placed<'_>, other_keys: Othe
             }
         }
         ([([], mask)], _) => (*mask).clone(),
-        (_, Some(Json::Object(entries))) if below.iter().any(|it| !it.0.is_empty()) => {
+        (_, Some(Json::Object(entries))) if is_nest => {
             let mask = |key, it| at_key(key, Some(it), &below, other_keys);
             Mask::record(entries.iter().map(|(key, it)| (key.clone(), mask(key, it))))
         }

@@ -40,6 +40,9 @@ impl Seen<'_> {
                 sent.path = path.clone();
                 sent.footprint = self.footprint(at, path);
                 guessed.push(at);
+            } else if self.accounts_for_all(&observed, &fields) {
+                // No key is left that could hold it, as under `#[serde(skip)]`.
+                sent.footprint = Footprint::OwnKey;
             } else {
                 sent.path = self.absent_nest(at, &fields).cloned().unwrap_or_default();
                 sent.footprint = Footprint::Anywhere;
@@ -119,7 +122,7 @@ impl Seen<'_> {
         let is_in_place = |other: usize| {
             let is_seen_there = observed[other].as_ref() == Some(&fields[other]);
             self.is_named(other, &fields[other])
-                || is_seen_there && !self.may_share_field(other, at, &fields[other])
+                || is_seen_there && !self.may_share_field(other, at, fields)
         };
         let mut others = (0..self.names.len()).filter(|&other| other != at);
         if self.names.len() == fields.len() && others.all(is_in_place) {
@@ -131,15 +134,27 @@ impl Seen<'_> {
         named.filter(is_free)
     }
 
+    /// Whether each field is that of an item which is named after it and was seen there.
+    fn accounts_for_all(&self, observed: &[Option<Path>], fields: &[Path]) -> bool {
+        let is_own = |field: &Path| {
+            let mut items = observed.iter().enumerate();
+            items.any(|(at, seen)| seen.as_ref() == Some(field) && self.is_named(at, field))
+        };
+        !fields.is_empty() && trace::are_fields(self.tree) && fields.iter().all(is_own)
+    }
+
     /// Whether the field in which `item` was seen may be a nested model that holds `other` too, and
     /// whose own serializer keeps that from being seen.
-    fn may_share_field(&self, item: usize, other: usize, field: &[String]) -> bool {
-        let (name, other) = (self.names[item], self.names[other]);
-        let nest = |name: &str| name.split_once('_').map(|it| it.0.to_owned());
-        let mut ends = name.match_indices('_').map(|(at, _)| &name[at..]);
-        nest(name).is_some()
-            && nest(name) == nest(other)
-            && !ends.any(|end| field.last().is_some_and(|key| alike(key, end)))
+    fn may_share_field(&self, item: usize, other: usize, fields: &[Path]) -> bool {
+        let nest = |at: usize| self.names[at].split_once('_').map(|it| it.0);
+        let ends_with_key = |at: usize| {
+            let (name, key) = (self.names[at], fields[at].last());
+            let mut ends = name.match_indices('_').map(|(start, _)| &name[start..]);
+            ends.any(|end| key.is_some_and(|key| alike(key, end)))
+        };
+        // A key at the top is a field of the nested model only if that is flattened.
+        let is_own = ends_with_key(item) && (fields[item].len() > 1 || ends_with_key(other));
+        nest(item).is_some() && nest(item) == nest(other) && !is_own
     }
 
     /// The nested model that an item is named after, where that was `None` and so showed no fields.
@@ -166,15 +181,10 @@ pub(super) fn value_at<'a>(json: &'a Json, path: &[String]) -> Option<&'a Json> 
 /// Whether a model writes nothing but its fields on the way to a path, so that what is in one field
 /// is under no other's key. The way may end early, at a nested model that is `None`.
 pub(super) fn leads_through_fields(tree: &[Node], output: &Json, path: &[String]) -> bool {
-    let Some((key, rest)) = path.split_first() else {
-        return true;
-    };
     let goes_on = |node: &Node| {
-        rest.is_empty()
-            || output[key].is_null()
-            || leads_through_fields(&node.below, &output[key], rest)
+        let inside = &output[&node.key];
+        path.len() == 1 || inside.is_null() || leads_through_fields(&node.below, inside, &path[1..])
     };
-    !tree.is_empty()
-        && trace::are_fields(tree)
-        && tree.iter().find(|it| it.key == *key).is_none_or(goes_on)
+    let next = tree.iter().find(|it| Some(&it.key) == path.first());
+    !tree.is_empty() && trace::are_fields(tree) && next.is_none_or(goes_on)
 }

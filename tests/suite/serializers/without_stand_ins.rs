@@ -16,6 +16,7 @@ use crate::{
 on_each_database!(
     its_nested_model_keeps_the_shown_columns,
     it_stays_hidden_beside_a_nested_model_whose_name_it_shares,
+    it_may_be_skipped,
     a_field_that_could_be_made_of_it_is_not_sent,
     it_is_refused_where_its_key_is_in_doubt,
     it_is_refused_in_a_nested_model_that_is_converted,
@@ -100,6 +101,23 @@ async fn it_stays_hidden_beside_a_nested_model_whose_name_it_shares(db: &Db) -> 
     Ok(())
 }
 
+async fn it_may_be_skipped(db: &Db) -> Outcome {
+    partial!(
+        #[derive(Serialize)]
+        Skipped {
+            id: i32,
+            #[serde(skip)]
+            grade: Grade,
+            name: String
+        }
+    );
+    staff(db, [ann()]).await;
+    let row = sent!(db, Skipped, FIELDS);
+    assert_eq!(json(&row), json!({"id": 1, "name": "ann"}));
+    assert_eq!(row.dangerously_unpicked().grade, Grade::Senior);
+    Ok(())
+}
+
 async fn a_field_that_could_be_made_of_it_is_not_sent(db: &Db) -> Outcome {
     #[derive(DerivePartialModel, Serialize)]
     #[sea_orm(entity = "plain::Entity", from_query_result = "false")]
@@ -108,21 +126,37 @@ async fn a_field_that_could_be_made_of_it_is_not_sent(db: &Db) -> Outcome {
         grade: Grade,
         #[sea_orm(skip)]
         is_senior: bool,
+        #[sea_orm(nested)]
+        profile: Profile,
     }
+    partial!(
+        #[derive(Serialize)]
+        Profile {
+            name: String,
+            #[sea_orm(skip)]
+            is_senior: bool
+        }
+    );
     impl FromQueryResult for ByHand {
         fn from_query_result(row: &QueryResult, prefix: &str) -> Result<Self, DbErr> {
             let (id, grade) = (row.try_get(prefix, "id")?, row.try_get(prefix, "grade")?);
             let is_senior = grade == Grade::Senior;
+            let name = row.try_get(prefix, "profile_name")?;
+            let profile = Profile { name, is_senior };
             Ok(Self {
                 id,
                 grade,
                 is_senior,
+                profile,
             })
         }
     }
     staff(db, [ann()]).await;
     assert_eq!(json(sent!(db, ByHand, &["*"]))["is_senior"], true);
-    assert_eq!(json(sent!(db, ByHand, FIELDS)), json!({"id": 1}));
+    assert_eq!(
+        json(sent!(db, ByHand, FIELDS)),
+        json!({"id": 1, "profile": {"name": "ann"}})
+    );
     Ok(())
 }
 
@@ -189,6 +223,21 @@ async fn it_is_refused_in_a_nested_model_that_is_converted(db: &Db) -> Outcome {
         .into_partial_model::<Card>();
     let refusal = cards.all(db.conn()).await.expect_err("the title holds it");
     assert!(refusal.to_string().contains("title_grade"), "{refusal}");
+
+    partial!(
+        #[derive(Serialize)]
+        Named {
+            #[sea_orm(nested)]
+            #[serde(rename = "name")]
+            title: Title,
+            #[sea_orm(skip)]
+            url: String
+        }
+    );
+    let named = reading::<plain::Entity>(FIELDS)?
+        .find()
+        .into_partial_model::<Named>();
+    assert!(named.all(db.conn()).await.is_err());
     Ok(())
 }
 
