@@ -60,18 +60,23 @@ enum Reading {
 /// One comparison, `BETWEEN` or `IN`, if it may be of times. It does not look into its operands.
 pub(crate) fn compared(expr: &Expr, types: Types) -> Option<Expr> {
     let of_times = as_times(expr, types)?;
-    let is_unknown = |it: &Expr| Kind::of(it, types) == Kind::Unknown;
-    let columns = match expr {
-        Expr::Binary(left, BinOper::Between, bounds) => match bounds.as_ref() {
-            Expr::Binary(low, _, high) if is_unknown(low) && is_unknown(high) => vec![left],
-            _ => return Some(of_times),
-        },
-        Expr::Binary(left, op, right) if sign(*op).is_some() && is_unknown(right) => {
-            vec![left, right]
+    // Unless an operand is known to be a time, times are compared only if all `sides` are text.
+    let (sides, bounds): (&[&Expr], &[&Expr]) = match expr {
+        Expr::Binary(left, BinOper::Between, bounds)
+            if let Expr::Binary(low, _, high) = bounds.as_ref() =>
+        {
+            (&[left], &[low, high])
         }
+        Expr::Binary(left, op, right) if sign(*op).is_some() => (&[left, right], &[]),
         _ => return Some(of_times),
     };
-    if !columns.iter().all(|it| is_unknown(it)) {
+    let kind = |it: &Expr| Kind::of(it, types);
+    let columns = Vec::from_iter(sides.iter().filter(|it| kind(it) == Kind::Unknown));
+    let has_time = sides
+        .iter()
+        .chain(bounds)
+        .any(|it| kind(it) >= Kind::Instant);
+    if has_time || columns.is_empty() {
         return Some(of_times);
     }
     // Columns of unknown types may well be numbers, which sort before any text. In this form an
@@ -193,6 +198,7 @@ impl Kind {
             Expr::Value(value) | Expr::Constant(value) => Self::of_value(value),
             Expr::Keyword(Keyword::CurrentDate | Keyword::CurrentTimestamp) => Self::Instant,
             Expr::Keyword(Keyword::CurrentTime) => Self::TimeOfDay,
+            _ if let Some(text) = tree::joined_text(expr) => Self::of_fragment(&text),
             Expr::Custom(text) | Expr::CustomWithExpr(text, _) => Self::of_fragment(text),
             Expr::FunctionCall(call) => match call.get_func() {
                 Func::Coalesce
@@ -334,10 +340,18 @@ impl Reading {
 }
 
 /// Whether the operand goes in a subquery of its own, so that it is not bound or run a dozen times.
-/// An aggregate cannot, since it would lose its rows there.
+/// An aggregate cannot, since it would lose its rows there, and a bare name may be the alias of one.
 fn is_written_once(operand: &Expr) -> bool {
     let calls = Calls::of(operand, SQLITE);
     let is_costly =
         calls.binds || calls.has_subquery || matches!(operand, Expr::CustomWithExpr(..));
-    is_costly && !calls.aggregate && !calls.unknown && !calls.over
+    // Corrections inside corrections would multiply, which is worse than that doubt.
+    let is_nested = || {
+        tree::any(operand, SQLITE, &|it| {
+            tree::fragment(it).is_some_and(is_corrected)
+        })
+    };
+    let has_bare_name = calls.mentions.iter().any(|it| it.table.is_none());
+    let may_be_alias = has_bare_name && !calls.has_subquery && !is_nested();
+    is_costly && !calls.aggregate && !calls.unknown && !calls.over && !may_be_alias
 }

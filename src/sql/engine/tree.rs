@@ -89,6 +89,19 @@ pub(super) fn joined(pieces: Vec<Expr>, backend: DbBackend) -> Expr {
     Expr::cust_with_exprs(places.join(" "), pieces)
 }
 
+/// The text of what was [`joined`] for SQLite, with a `?` for each piece that is no raw text.
+pub(super) fn joined_text(expr: &Expr) -> Option<String> {
+    let Expr::CustomWithExpr(template, pieces) = expr else {
+        return None;
+    };
+    let texts = pieces.iter().map(|it| match it {
+        Expr::Custom(text) => text.as_ref(),
+        _ => "?",
+    });
+    let is_joined = template.split(' ').all(|it| it == "?");
+    is_joined.then(|| Vec::from_iter(texts).join(" "))
+}
+
 /// The text of a raw fragment.
 pub(crate) fn fragment(expr: &Expr) -> Option<&str> {
     match expr {

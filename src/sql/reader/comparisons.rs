@@ -81,7 +81,10 @@ fn is_several(mut tokens: &[Token]) -> bool {
     let depth = tokens.first().map_or(0, |it| it.depth);
     let ends_list = |it: &Place| it.token().is("from") && !it.near(-1).is("distinct");
     let outermost = Place::all(tokens).filter(|it| it.token().depth == depth);
-    let mut list = outermost.take_while(|it| !ends_list(it));
+    // The commas of a WITH clause are between tables.
+    let has_with = tokens.first().is_some_and(|it| it.is("with"));
+    let body = outermost.skip_while(|it| has_with && !it.token().is_any(&["select", "values"]));
+    let mut list = body.take_while(|it| !ends_list(it));
     list.any(|it| it.token().is_any(&[",", "values"]) || it.is_star())
 }
 

@@ -3,7 +3,7 @@
 use chrono::{DateTime, FixedOffset, TimeDelta, Utc};
 use rowgate::{Definition, Policy, PolicyBuilder};
 use sea_orm::{
-    ColumnTrait, DbBackend, QueryOrder,
+    ColumnTrait, ConnectionTrait, DbBackend, QueryOrder,
     sea_query::{Expr, ExprTrait, Func, Query},
 };
 
@@ -17,6 +17,7 @@ on_each_database!(
     rules_in_rust_compare_times,
     times_are_compared_wherever_they_stand,
     other_values_are_compared_as_written,
+    a_range_of_numbers_keeps_its_index,
     the_smallest_fraction_of_a_second_counts,
     #[cfg(feature = "file")]
     rules_in_files_compare_times
@@ -162,6 +163,9 @@ async fn times_are_compared_wherever_they_stand(db: &Db) {
         "(SELECT max(o.ends_at) FROM other o WHERE o.id = pass.id) > CURRENT_TIMESTAMP",
         "id IN (SELECT id FROM other GROUP BY id HAVING max(ends_at) > (SELECT datetime('now')))",
         "(ends_at, 1) > (CURRENT_TIMESTAMP, 0)",
+        "(WITH a AS (SELECT 1), b AS (SELECT * FROM other) SELECT ends_at FROM b WHERE id = pass.id) > CURRENT_TIMESTAMP",
+        "id IN (SELECT id FROM (SELECT id, unixepoch(ends_at) AS ends FROM other) \
+         WHERE ends > datetime(iif('2001-01-01' > CURRENT_TIMESTAMP, NULL, 'now')))",
     ];
     let other_after = |time: Expr| {
         let mut others = Query::select();
@@ -176,6 +180,11 @@ async fn times_are_compared_wherever_they_stand(db: &Db) {
     let typed = [
         Expr::cust_with_values("coalesce(ends_at, '9999-12-31') > ?", [text]),
         other_after(Expr::cust("(datetime('now'))")),
+        Expr::cust_with_values(
+            "id IN (SELECT id FROM (SELECT id, max(ends_at) AS last FROM other GROUP BY id \
+             HAVING coalesce(last, ?) > CURRENT_TIMESTAMP))",
+            ["2001-01-01"],
+        ),
         other_after(Expr::case(Expr::cust("1"), now()).into()),
         Expr::tuple([Expr::val(1), Expr::col(EndsAt)]).gt(Expr::tuple([Expr::val(1), now()])),
     ];
@@ -188,6 +197,43 @@ async fn times_are_compared_wherever_they_stand(db: &Db) {
     assert_eq!(wrong, []);
     let at_noon = Expr::cust("(id, ends_at) = (id, starts_at)");
     assert_eq!(owned_by(db, at_noon).await, [5]);
+}
+
+async fn a_range_of_numbers_keeps_its_index(db: &Db) -> Outcome {
+    if db.backend() != DbBackend::Sqlite {
+        return Ok(());
+    }
+    passes(db).await;
+    db.run("CREATE TABLE node (lft int, name text); CREATE INDEX by_lft ON node (lft)")
+        .await;
+    for range in [
+        "n.lft BETWEEN (SELECT min(id) + pass.id FROM other) AND (pass.id * 2)",
+        "n.lft >= (pass.id * 2) AND n.lft <= (pass.id * 2 + 1)",
+    ] {
+        let rule = Expr::cust(format!("EXISTS (SELECT n.name FROM node n WHERE {range})"));
+        let grant = Definition::role("R")
+            .on::<pass::Entity>()
+            .limit_owned(move |_: &User| rule.clone());
+        let policy = Policy::builder()
+            .resource::<pass::Entity>("pass")
+            .define(grant.own(["read"], ["*"]));
+        let permit = policy
+            .build()?
+            .permit::<pass::Entity>(&user(&["R"]), "read")?;
+        let mut statement = permit.find().statement(db.conn()).await?;
+        statement.sql.insert_str(0, "EXPLAIN QUERY PLAN ");
+        let steps = db.conn().query_all_raw(statement).await?;
+        let steps = Vec::from_iter(
+            steps
+                .iter()
+                .filter_map(|it| it.try_get_by::<String, _>("detail").ok()),
+        );
+        assert!(
+            steps.iter().any(|it| it.starts_with("SEARCH n ")),
+            "{steps:?}"
+        );
+    }
+    Ok(())
 }
 
 async fn other_values_are_compared_as_written(db: &Db) {
