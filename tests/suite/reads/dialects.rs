@@ -97,6 +97,10 @@ async fn a_table_is_found_wherever_the_database_would_read_it(db: &Db) -> Outcom
             "pms",
             "id IN (SELECT count(*) OVER (ORDER BY (SELECT 1 FROM comment)) FROM share)",
         ),
+        (
+            "m",
+            "EXISTS (WITH comment AS (SELECT 1) SELECT 1 FROM (WITH c AS (SELECT 1 FROM comment) SELECT 1 FROM c) d)",
+        ),
         ("p", "EXISTS (TABLE comment)"),
         ("p", "EXISTS (SELECT FROM ONLY comment)"),
         ("p", "EXISTS (SELECT ALL FROM comment)"),

@@ -122,9 +122,15 @@ impl<'a> Walk<'a> {
         let known = self.common_tables.len();
         if let Some(with) = &query.with {
             let body = self.scope(outer, None, 0..0);
+            // In these definitions MariaDB can pass over an outer common table, and read a real one.
+            let hidden = match self.backend {
+                DbBackend::MySql => std::mem::take(&mut self.common_tables),
+                _ => Vec::new(),
+            };
             for table in &with.cte_tables {
                 self.define(table, with.recursive, body)?;
             }
+            self.common_tables.splice(..0, hidden);
         }
         let first = self.names.selects.len();
         let mut rows = self.body(&query.body, outer)?;
