@@ -60,8 +60,8 @@ const MYSQL: &str = "any binary both convert div double extract float index inte
     regexp_substr repeat reverse right rpad sec_to_time second sha1 sha2 soundex space std stddev \
     str_to_date strcmp subdate substring_index subtime sysdate time time_format time_to_sec \
     timediff timestamp timestampadd timestampdiff to_base64 to_days to_seconds truncate ucase \
-    unhex unix_timestamp utc_date utc_time utc_timestamp uuid variance week weekday weekofyear \
-    year yearweek";
+    unhex unix_timestamp utc_date utc_time utc_timestamp uuid uuid_short variance week weekday \
+    weekofyear year yearweek";
 
 const SQLITE: &str = "glob date datetime group_concat hex if ifnull iif instr json json_array_length \
     json_each json_extract json_group_array json_group_object json_insert json_patch json_quote \

@@ -43,6 +43,7 @@ pub(crate) struct Routine {
     pub(crate) writes: bool,
     /// Whether it does more with tables than to update the one that it is for.
     pub(crate) uses_tables: bool,
+    /// Whether it may update the table that it is for.
     pub(crate) updates: bool,
     /// The columns of the new row that it may assign to. MySQL.
     pub(crate) assigned: Vec<String>,
@@ -70,7 +71,10 @@ impl Routine {
             let is_update = is_change && place.token().is("update");
             let is_own = is_update && place.near(1).text == table && place.near(2).is("set");
             routine.writes |= is_change;
-            routine.updates |= is_update || place.token().is_any(&["call", "execute"]);
+            // The name may follow `ONLY`, `OR IGNORE` and a schema.
+            let names_table = (1..=5).any(|at| place.near(at).text.eq_ignore_ascii_case(table));
+            routine.updates |=
+                is_update && names_table || place.token().is_any(&["call", "execute"]);
             routine.uses_tables |= is_change && !is_own || is_read(place);
             routine.assigned.extend(assigned(place));
         }

@@ -133,7 +133,7 @@ impl<'a> Rule<'a> {
 
     fn under_first_star(&self, derived: &Derived, name: &'a str) -> Option<Cell<'a>> {
         let head = derived.head.filter(|it| derived.arms.contains(it))?;
-        let source = self.under_star(self.first_star(derived)?)?;
+        let source = self.under_star(self.first_star(derived)?).next()?;
         self.passed_on(head, (source, Column::Named(name)))
     }
 
@@ -142,7 +142,8 @@ impl<'a> Rule<'a> {
         let names = &self.reading.names;
         let cell = match &names.selects[select].items[..] {
             [only] if names.is_star(only) => {
-                let source = self.under_star(&names.references[only.reference?])?;
+                let mut sources = self.under_star(&names.references[only.reference?]);
+                let source = sources.next().filter(|_| sources.next().is_none())?;
                 (source, Column::At(at))
             }
             items if items.iter().take(at).any(|it| names.is_star(it)) => return None,

@@ -76,7 +76,10 @@ impl<'a> Rule<'a> {
             if self.position(derived, name).is_some() {
                 return true;
             }
-            match self.first_star(derived).and_then(|it| self.under_star(it)) {
+            match self
+                .first_star(derived)
+                .and_then(|it| self.under_star(it).next())
+            {
                 Some(below) => id = below,
                 None => break,
             }
@@ -116,15 +119,19 @@ impl<'a> Rule<'a> {
         Some(&names.references[star?.reference?])
     }
 
-    /// The one source of its own select that a star stands for.
-    pub(super) fn under_star(&self, star: &Reference) -> Option<SourceId> {
+    /// The sources of its own select that a star stands for. A column of the first keeps its name,
+    /// whatever the others have.
+    pub(super) fn under_star(&self, star: &'a Reference) -> impl Iterator<Item = SourceId> {
         let names = &self.reading.names;
-        let is_meant = |id: &SourceId| match (&star.qualifier, &names.source(*id).name) {
+        let is_meant = move |id: &SourceId| match (&star.qualifier, &names.source(*id).name) {
             (Some(wanted), own) => own.as_ref().is_some_and(|it| self.is(it, wanted)),
             (None, _) => true,
         };
-        let mut sources = names.under_star(star)?.filter(is_meant);
-        sources.next().filter(|_| sources.next().is_none())
+        names
+            .under_star(star)
+            .into_iter()
+            .flatten()
+            .filter(is_meant)
     }
 
     pub(super) fn meanings(&self, reference: &Reference) -> Meanings {
@@ -147,12 +154,16 @@ impl<'a> Rule<'a> {
             is_free,
         } = self.meanings(reference);
         let has_it = |id: &SourceId| self.has_column(*id, column);
-        if reference.qualifier.is_none()
-            && !names.selects[select].merges_columns
-            && sources.iter().any(|id| id.0 == select && has_it(id))
-        {
-            // Another table of the same select with such a column would make it an error.
-            sources.retain(|id| id.0 != select || has_it(id));
+        // A column that a join merges has the value of each of its sources that is not optional.
+        let gives_it = |id: &SourceId| {
+            let may_be_null = names.selects[select].merges_columns && names.source(*id).is_optional;
+            id.0 == select && has_it(id) && !may_be_null
+        };
+        let givers = sources.iter().copied().filter(gives_it);
+        let giver = givers.min_by_key(|&id| !self.is_table(id));
+        if let Some(giver) = giver.filter(|_| reference.qualifier.is_none()) {
+            // Any other table of the same select with such a column would make it an error.
+            sources.retain(|id| id.0 != select || *id == giver);
         }
         let is_outermost = match &reference.qualifier {
             Some(name) => is_same(name, &self.table.name, backend),

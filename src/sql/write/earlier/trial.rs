@@ -13,7 +13,7 @@ use crate::{
 
 /// The first shows how a row is stored, and the second which of that changes from try to try. The
 /// rest are for a row that has to be stripped too, or whose number another writer has taken.
-const MOST_TRIALS: usize = 5;
+const MOST_TRIALS: usize = 6;
 
 /// An earlier attempt at writing the same row: what it set, and how that was stored.
 pub(crate) struct Trial {
@@ -81,7 +81,8 @@ impl Earlier<'_> {
         let counted = self
             .left_out(&trial.cells)
             .filter(|&at| self.keeps[at] == Keep::Never);
-        let turn = |at: usize| match trial.has_changed[at] {
+        // The first trial may have had a transaction of its own, and so another `now()`.
+        let turn = |at: usize| match trial.has_changed[at] && trial.number > 2 {
             true => Turn::Alone,
             false => Turn::Shared,
         };

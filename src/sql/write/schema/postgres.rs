@@ -53,7 +53,8 @@ const COLUMNS: &str = "
 // The functions of the triggers, defaults and checks of the table, its heirs and the tables under a
 // view, and all whose names occur in those. A compiled one has no body to read: it is taken to use
 // no table only for a default, or if it just draws random values. The bits of `tgtype` are BEFORE 2,
-// INSERT 4 and INSTEAD OF 64. A view can rename a column, so a default under it counts for them all.
+// INSERT 4 and INSTEAD OF 64. A body in standard SQL is only in the function's definition.
+// A view can rename a column, so a default under it counts for them all.
 const ROUTINES: &str = "
     WITH RECURSIVE family (oid, is_under) AS (
         SELECT to_regclass(concat_ws('.', quote_ident($1), quote_ident($2)))::oid, FALSE
@@ -73,15 +74,18 @@ const ROUTINES: &str = "
             SELECT x.tableoid, x.oid, a.attname FROM pg_attrdef x
             JOIN pg_attribute a ON a.attrelid = x.adrelid AND a.attnum = x.adnum WHERE x.adrelid = f.oid
             UNION ALL SELECT tableoid, oid, NULL FROM pg_constraint WHERE conrelid = f.oid
+            UNION ALL SELECT tableoid, oid, NULL FROM pg_trigger WHERE tgrelid = f.oid AND tgqual IS NOT NULL
             UNION ALL SELECT 'pg_type'::regclass, atttypid, attname FROM pg_attribute WHERE attrelid = f.oid
         ) e (class, id, name)
         JOIN pg_depend d ON d.classid = e.class AND d.objid = e.id AND d.refclassid = 'pg_proc'::regclass
         UNION SELECT p.oid, c.runs, c.default_of FROM called c JOIN pg_proc caller ON caller.oid = c.oid
         JOIN pg_proc p ON p.oid >= 16384 AND p.prorettype <> 'trigger'::regtype
-            AND strpos(lower(caller.prosrc), lower(p.proname)) > 0
+            AND strpos(lower(CASE caller.prosrc WHEN '' THEN pg_get_functiondef(caller.oid) ELSE caller.prosrc END),
+                lower(p.proname)) > 0
     )
     SELECT c.runs, c.default_of::text,
-        CASE WHEN l.lanname IN ('sql', 'plpgsql') THEN NULLIF(p.prosrc, '') END AS body
+        CASE WHEN l.lanname IN ('sql', 'plpgsql') THEN COALESCE(NULLIF(p.prosrc, ''),
+            substring(pg_get_functiondef(p.oid) FROM chr(10) || '(?:RETURN|BEGIN ATOMIC).*')) END AS body
     FROM called c JOIN pg_proc p ON p.oid = c.oid JOIN pg_language l ON l.oid = p.prolang
     WHERE p.provolatile <> 'i' AND l.lanname NOT IN ('c', 'internal')
         OR p.prorettype = 'trigger'::regtype AND l.lanname <> 'internal'

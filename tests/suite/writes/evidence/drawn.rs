@@ -1,7 +1,9 @@
 //! Values that the database or a hook draws anew for each try: numbers from a counter, and keys.
 
+use std::time::Duration;
+
 use futures_util::future::try_join_all;
-use sea_orm::{ConnectionTrait, Statement};
+use sea_orm::{ConnectionTrait, Statement, TransactionTrait};
 
 use super::{ADMINS, ALL_SENT, admin, seat, seats_with, stored_values::set_by_trigger, under};
 use crate::{
@@ -16,6 +18,8 @@ on_each_database!(
     a_default_counts_each_row_once,
     a_trigger_that_counts_may_take_the_place_of_the_sequence,
     a_random_value_is_kept_if_no_table_gave_it,
+    a_stamped_row_waits_for_no_other_writer,
+    a_function_in_a_triggers_condition_writes_no_evidence,
     a_bare_name_in_a_subquery_is_that_of_its_own_table,
     a_trigger_that_writes_nothing_changes_no_other_table,
     a_hook_that_logs_changes_only_its_log,
@@ -89,7 +93,8 @@ async fn a_default_counts_each_row_once(db: &Db) -> Outcome {
     db.run(
         "CREATE FUNCTION count_on() RETURNS int LANGUAGE sql
              AS 'UPDATE counter SET last = last + 1 RETURNING last';
-         CREATE FUNCTION next_number() RETURNS int LANGUAGE sql AS 'SELECT count_on()';
+         CREATE FUNCTION pass_on() RETURNS int LANGUAGE sql RETURN count_on();
+         CREATE FUNCTION next_number() RETURNS int LANGUAGE sql AS 'SELECT pass_on()';
          ALTER TABLE seat ALTER n SET DEFAULT next_number()",
     )
     .await;
@@ -127,6 +132,13 @@ async fn a_random_value_is_kept_if_no_table_gave_it(db: &Db) -> Outcome {
     under(&rule)[0].insert(db.conn(), admin(1, 7)).await?;
     if db.kind() == Kind::Postgres {
         db.run(
+            "CREATE FUNCTION tally() RETURNS trigger LANGUAGE plpgsql
+                 AS 'BEGIN UPDATE hold SET luck = luck + 1; RETURN NEW; END';
+             CREATE TRIGGER tally AFTER INSERT ON seat FOR EACH ROW EXECUTE FUNCTION tally()",
+        )
+        .await;
+        under(&rule)[0].insert(db.conn(), admin(1, 7)).await?;
+        db.run(
             "DROP TRIGGER moved ON seat;
              CREATE FUNCTION lottery() RETURNS float LANGUAGE sql
                  AS 'SELECT sum(random()) + extract(epoch FROM now()) FROM generate_series(1, 3)';
@@ -134,7 +146,48 @@ async fn a_random_value_is_kept_if_no_table_gave_it(db: &Db) -> Outcome {
         )
         .await;
         under(&rule)[0].insert(db.conn(), admin(1, 7)).await?;
+        db.run("CREATE OR REPLACE FUNCTION lottery() RETURNS float LANGUAGE sql RETURN random()")
+            .await;
+        under(&rule)[0].insert(db.conn(), admin(1, 7)).await?;
     }
+    Ok(())
+}
+
+async fn a_stamped_row_waits_for_no_other_writer(db: &Db) -> Outcome {
+    // Only there does a write take a lock of its own for a counter.
+    if db.kind() != Kind::Postgres {
+        return Ok(());
+    }
+    with_luck(db).await;
+    set_by_trigger(
+        db,
+        "luck",
+        "(SELECT luck + extract(epoch FROM now()) FROM hold)",
+    )
+    .await;
+    let [create, _] = under(&format!("{ADMINS} AND seat.luck IS NOT NULL"));
+    let open = db.conn().begin().await?;
+    create.insert(&open, admin(1, 7)).await?;
+    let beside = create.insert(db.conn(), admin(1, 8));
+    tokio::time::timeout(Duration::from_secs(30), beside).await??;
+    Ok(open.commit().await?)
+}
+
+async fn a_function_in_a_triggers_condition_writes_no_evidence(db: &Db) -> Outcome {
+    // Only there can the condition call one.
+    if db.kind() != Kind::Postgres {
+        return Ok(());
+    }
+    with_luck(db).await;
+    db.run(
+        "CREATE FUNCTION admit(int) RETURNS bool LANGUAGE sql AS 'INSERT INTO hold VALUES ($1) RETURNING TRUE';
+         CREATE FUNCTION idle() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NEW; END';
+         CREATE TRIGGER idle AFTER INSERT ON seat FOR EACH ROW WHEN (admit(NEW.user_id)) EXECUTE FUNCTION idle()",
+    )
+    .await;
+    let [create, _] = under("user_id IN (SELECT hold.luck FROM hold)");
+    assert_forbidden(create.insert(db.conn(), admin(1, 7)).await, &ALL_SENT);
+    create.insert(db.conn(), admin(1, 2)).await?;
     Ok(())
 }
 

@@ -79,11 +79,16 @@ async fn a_lookup_may_pass_through_groups_and_subqueries(db: &Db) -> Outcome {
         Kind::MySql => "CAST(s.role AS CHAR CHARACTER SET utf8mb4) <> _utf8mb4'x'",
         _ => "s.role NOTNULL",
     };
+    let mine = "SELECT project_id FROM seat WHERE user_id = 1 AND role = 'admin'";
+    let joined = format!("seat JOIN ({mine}) m USING (project_id)");
     for rule in [
         format!("seat.id IN (SELECT s.id {RUN} GROUP BY s.id HAVING count(*) > 0)"),
         format!("seat.id IN (SELECT id FROM (SELECT s.id {RUN} AND {odd}) x)"),
         format!("seat.id IN (WITH x (k) AS (SELECT s.id {RUN}) SELECT * FROM x)"),
         format!("EXISTS (SELECT 1 FROM (SELECT s.* {RUN}) x WHERE x.id = seat.id)"),
+        format!("id IN (SELECT id FROM {joined})"),
+        format!("id IN (SELECT id FROM (SELECT * FROM {joined}) x)"),
+        format!("id IN (SELECT id FROM (SELECT 1 AS n) o, {joined})"),
     ] {
         assert_only_admins_add(db, under(&rule)).await?;
     }
