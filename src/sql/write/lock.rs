@@ -101,7 +101,9 @@ impl Addresses<'_> {
 
     pub(super) fn test(&self, by: By, wanted: &[Key]) -> Test {
         match by {
-            By::Key => Test::all([self.with_keys(wanted), self.guard.clone()]),
+            // The guard goes first, or this could read just like a lookup by address. The driver keeps
+            // a statement of PostgreSQL under its text, and a rule may bind another type than a cell.
+            By::Key => Test::all([self.guard.clone(), self.with_keys(wanted)]),
             By::KeyAlone => self.with_keys(wanted),
             By::Address => self.at(wanted),
         }

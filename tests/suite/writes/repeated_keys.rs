@@ -20,6 +20,7 @@ on_each_database!(
     a_key_that_means_two_permitted_rows_is_refused,
     a_hidden_row_that_spells_the_key_as_asked_hides_no_other,
     rows_that_move_keep_their_other_cells,
+    a_guard_may_bind_a_wider_integer_than_its_column,
     a_write_waits_for_no_other_tenant,
     a_model_is_picked_by_its_own_row,
     an_heirs_row_is_not_read_by_its_parents_key,
@@ -220,6 +221,26 @@ async fn rows_that_move_keep_their_other_cells(db: &Db) -> Outcome {
     assert_eq!(
         json([of_tenant(db, 6).await, of_tenant(db, 7).await]),
         json!([[[1, "x1"]], [[2, "x2"]]])
+    );
+    Ok(())
+}
+
+async fn a_guard_may_bind_a_wider_integer_than_its_column(db: &Db) -> Outcome {
+    db.run(format!("CREATE TABLE note ({COLUMNS}); {ROWS}"))
+        .await;
+    // As every policy file does.
+    let wide = |user: &User| note::Column::TenantId.eq(i64::from(user.tenant));
+    let policy = Policy::builder()
+        .resource::<note::Entity>("note")
+        .define(Definition::role("R").on::<note::Entity>().any(CRUD, ["*"]))
+        .restrict(Restriction::require(wide).on::<note::Entity>());
+    let update = policy
+        .build()?
+        .permit::<note::Entity>(&user(&["R"]), "update")?;
+    update.update(db.conn(), 7, body("new")).await?;
+    assert_eq!(
+        json(of_tenant(db, 1).await),
+        json!([[7, "new"], [8, "mine"]])
     );
     Ok(())
 }
