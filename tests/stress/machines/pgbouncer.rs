@@ -16,6 +16,14 @@ const NEED_A_SESSION: [&str; 3] = [
     "writers_all_succeed_where_serializable_is_the_default",
 ];
 
+/// These tests make a table again with other types. A pooler keeps the statements that were prepared
+/// for the first, and PostgreSQL refuses to run those.
+const CHANGE_A_TABLE: [&str; 3] = [
+    "a_group_matches_its_id_character_for_character",
+    "padded_keys_find_their_rows",
+    "reads_agree_under_keys_that_are_text",
+];
+
 /// Round robin hands a client another server connection as often as it can.
 async fn before(site: &Site, connections: u32) -> Outcome<Process> {
     let mut bouncer = Process::new(Kind::Postgres)?;
@@ -50,6 +58,7 @@ pub async fn the_behaviour_tests_pass() -> Outcome<String> {
         ])
         .args(["--", "::postgres"])
         .args(NEED_A_SESSION.iter().flat_map(|test| ["--skip", test]))
+        .args(CHANGE_A_TABLE.iter().flat_map(|test| ["--skip", test]))
         .env(Kind::Postgres.variable("URL"), bouncer.url())
         .env(Kind::Postgres.variable("SOURCE"), "url")
         .env(Kind::Postgres.variable("POOLER"), "1")
@@ -64,9 +73,10 @@ pub async fn the_behaviour_tests_pass() -> Outcome<String> {
         rest.join("\n")
     );
     Ok(format!(
-        "{} tests; {} that need a session were skipped",
+        "{} tests; {} that need a session and {} that change a table were skipped",
         passed.len(),
-        NEED_A_SESSION.len()
+        NEED_A_SESSION.len(),
+        CHANGE_A_TABLE.len()
     ))
 }
 
